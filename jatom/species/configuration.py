@@ -1,0 +1,180 @@
+"""Electron configurations, to and from text such as `[Ar] 3d10 4s1`."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from typing import NamedTuple
+
+from jatom.errors import InputError
+
+LETTERS = "spdfghik"
+MAX_L = len(LETTERS) - 1
+MAX_N = 40
+MAX_SHELLS = 40
+
+
+class Shell(NamedTuple):
+    """An nl shell (side 0), or its part with j = l - 1/2 (side -1) or j = l + 1/2 (side +1)."""
+
+    n: int
+    l: int
+    side: int = 0
+
+    @property
+    def label(self) -> str:
+        """`2p`, `2p-` or `2p+`."""
+        return f"{self.n}{LETTERS[self.l]}{('', '+', '-')[self.side]}"
+
+    @property
+    def capacity(self) -> int:
+        """The number of electrons in the full shell: 2(2l + 1), or 2j + 1."""
+        return 2 * self.l + 1 + self.side if self.side else 4 * self.l + 2
+
+
+Configuration = tuple[tuple[Shell, ...], tuple[float, ...]]
+
+# Shells in the order in which they fill: by n + l, then by n.
+MADELUNG_ORDER = sorted(
+    (Shell(n, l) for n in range(1, 9) for l in range(min(n, 4))), key=lambda s: (s.n + s.l, s.n)
+)
+# The noble gas of period n holds every shell that fills before (n + 1)s.
+CORES = {
+    gas: MADELUNG_ORDER[: MADELUNG_ORDER.index(Shell(period + 1, 0))]
+    for period, gas in enumerate(["He", "Ne", "Ar", "Kr", "Xe", "Rn", "Og"], start=1)
+}
+
+_DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
+_SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+(?:[.,·˙⋅][⁰¹²³⁴-⁹]+)?")
+_OCCUPATION = re.compile(r"([0-9]+(\.[0-9]+)?)?")
+
+
+def parse_configuration(text: str) -> Configuration:
+    """The shells of a configuration, sorted by (n, l, side), and their occupations."""
+    if not isinstance(text, str):
+        raise InputError(f"a configuration is text such as '[Ne] 3s2 3p6', not {text!r}")
+    filled: dict[Shell, float] = {}
+    try:
+        for word in _words(text):
+            for shell, occupation in _read_core(word) if word[0] == "[" else _read_shells(word):
+                _check_room(shell, filled)
+                filled[shell] = occupation
+        if not any(filled.values()):
+            raise InputError("it has no electrons; occupy at least one shell, as in 1s1")
+    except InputError as error:
+        raise InputError(f"configuration {text!r}: {error}") from None
+    return sort_shells(filled)
+
+
+def format_configuration(shells: Iterable[Shell], occupations: Iterable[float]) -> str:
+    """The text that parses to this configuration, on the largest core that leaves a shell over."""
+    filled = dict(zip(shells, occupations, strict=True))
+    words = []
+    for gas, core in reversed(CORES.items()):
+        if len(filled) > len(core) and all(filled.get(s) == s.capacity for s in core):
+            words.append(f"[{gas}]")
+            filled = {shell: q for shell, q in filled.items() if shell not in core}
+            break
+    return " ".join(words + [s.label + positional(q) for s, q in sorted(filled.items())])
+
+
+def sort_shells(filled: dict[Shell, float]) -> Configuration:
+    """Occupations by shell, as parallel tuples in the order of (n, l, side)."""
+    shells = tuple(sorted(filled))
+    return shells, tuple(float(filled[shell]) for shell in shells)
+
+
+def positional(number: float) -> str:
+    """The shortest exact decimal form, without exponent or trailing `.0`."""
+    return format(Decimal(repr(float(number))), "f").removesuffix(".0")
+
+
+def plain_text(text: str) -> str:
+    """Typeset text as it would be typed: plain digits, spaces and minus signs."""
+    return unicodedata.normalize("NFKC", text).translate(_DASHES).strip()
+
+
+def _words(text: str) -> list[str]:
+    """Split at every separator, which includes the end of a raised occupation."""
+    text = _SUPERSCRIPT.sub(lambda raised: "^{" + re.sub("[,·˙⋅]", ".", raised[0]) + "}", text)
+    text = plain_text(text).lower()
+    if re.search(r"\^[{(]?-", text):
+        raise InputError("an occupation cannot be negative; give the electrons that remain")
+    text = re.sub(r"\^[{(]([0-9.,]+)[})]", r"\1 ", text)
+    text = re.sub(r"\^(?=[0-9])", "", text)
+    text = re.sub(r"(?<=[0-9]),(?=[0-9]+(?:[\s,;]|$))", ".", text)  # the decimal comma of 3d6,5
+    words = re.findall(r"\[[^\[\]]*\]?|[^\s,;·⋅\[]+", text)
+    return [word.strip(".") for word in words if word.strip(".")]
+
+
+def _read_core(word: str) -> list[tuple[Shell, float]]:
+    gas = word[1:-1].strip().title()
+    if gas not in CORES or not word.endswith("]"):
+        cores = ", ".join(f"[{gas}]" for gas in CORES)
+        raise InputError(f"{word.title()!r} is not a core; the cores are {cores}")
+    return [(shell, shell.capacity) for shell in CORES[gas]]
+
+
+def _read_shells(word: str) -> Iterator[tuple[Shell, float]]:
+    """Read one shell (`3d10`), or several that run together (`3d104s1`)."""
+    if not re.fullmatch(r"[0-9]+[a-z][+-]?([0-9.]+[a-z][+-]?)*[0-9.]*", word):
+        raise InputError(f"cannot read {word!r}; write shells like 3d10, 3d6.5, 4s or 2p-2 2p+1")
+    n, *rest = re.split(r"([a-z][+-]?)", word)
+    kinds, digits = rest[0::2], rest[1::2]
+    for i, kind in enumerate(kinds):
+        shell, occupation = _shell(n, kind), digits[i]
+        if i + 1 < len(kinds):
+            occupation, n = _divide(digits[i], shell, kinds[i + 1])
+        yield shell, _occupation(occupation, shell)
+
+
+def _divide(digits: str, shell: Shell, next_kind: str) -> tuple[str, str]:
+    """Divide the digits between two letters into an occupation and the next shell's n."""
+    cuts = [1, 2] if len(digits) > 2 else [1]  # so 1s22s2 is never a bare 1s and 22s2
+    readings = [(digits[:-cut].removesuffix("."), digits[-cut:]) for cut in cuts]
+    valid = []
+    for occupation, n in readings:
+        try:
+            _occupation(occupation, shell)
+            _shell(n, next_kind)
+        except InputError:
+            continue
+        valid.append((occupation, n))
+    if len(valid) > 1:
+        choices = " or ".join(f"'{shell.label}{q} {n}{next_kind}'" for q, n in valid)
+        raise InputError(f"it could mean {choices}; put spaces between the shells")
+    return (valid or readings)[0]
+
+
+def _shell(n: str, kind: str) -> Shell:
+    letter, sign = kind[0], kind[1:]
+    if letter not in LETTERS:
+        raise InputError(f"{n}{kind} has none of the letters {' '.join(LETTERS)} (l <= {MAX_L})")
+    if not re.fullmatch("[1-9][0-9]?", n) or int(n) > MAX_N:
+        raise InputError(f"{n}{kind} is out of range; n runs from 1 to {MAX_N}")
+    l = LETTERS.index(letter)
+    if l >= int(n):
+        raise InputError(f"there is no {n}{letter} shell; {letter} shells start at n = {l + 1}")
+    if kind == "s-":
+        raise InputError(f"there is no {n}s- shell, nor a negative occupation; write {n}s")
+    return Shell(int(n), l, int(sign + "1") if sign and l else 0)
+
+
+def _occupation(text: str, shell: Shell) -> float:
+    if not _OCCUPATION.fullmatch(text):
+        raise InputError(f"{text!r} is not an occupation of {shell.label}; write 2 or 0.5")
+    if float(text or 1) > shell.capacity:
+        raise InputError(f"{shell.label}{text} is overfull; {shell.label} holds {shell.capacity}")
+    return float(text or 1)
+
+
+def _check_room(shell: Shell, filled: dict[Shell, float]) -> None:
+    if shell in filled:
+        raise InputError(f"{shell.label} occurs twice; give it once, in a core or written out")
+    for other in filled:
+        if (other.n, other.l) == (shell.n, shell.l) and 0 in (other.side, shell.side):
+            raise InputError(
+                f"{shell.label} overlaps {other.label}; give a shell either whole or split by j"
+            )
+    if len(filled) == MAX_SHELLS:
+        raise InputError(f"it has more than the limit of {MAX_SHELLS} shells")

@@ -1,0 +1,161 @@
+"""Atoms and ions by name (`Fe3+`), and selections of them (`Ne,Ar,Kr`, `H-Xe`, `1-92`)."""
+
+import math
+import operator
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+
+from jatom.errors import InputError
+from jatom.species.configuration import (
+    Shell,
+    format_configuration,
+    parse_configuration,
+    plain_text,
+    positional,
+)
+from jatom.species.elements import atomic_number, symbol
+from jatom.species.ground_states import MIN_CHARGE, ground_state
+
+MAX_CASES = 1_000_000
+
+_SIZE = r"[0-9]{1,3}(?:\.[0-9]+)?"
+_ION = re.compile(rf"([A-Za-z]+) ?\^?[{{(]?({_SIZE}[+-]|[+-]{_SIZE}|\++|-+)?[}})]?")
+# A dash between two numbers, or before a name: the dashes of `Cl-` and `O-2` are charges.
+_NUMBER_RANGE = re.compile(r"([0-9]+) *- *([0-9]+)")
+_NAME_RANGE = re.compile(r"([A-Za-z].{0,30}?)(?: - |-)([A-Za-z].*)")
+
+
+@dataclass(frozen=True)
+class Species:
+    """A nucleus of charge Z with electrons in the given shells."""
+
+    Z: int
+    shells: tuple[Shell, ...]
+    occupations: tuple[float, ...]
+
+    @property
+    def symbol(self) -> str:
+        """The element's chemical symbol."""
+        return symbol(self.Z)
+
+    @property
+    def charge(self) -> int | float:
+        """The net charge, an int when it is whole."""
+        charge = round(self.Z - math.fsum(self.occupations), 12)  # so that 0.1 + 0.2 is 0.3
+        return int(charge) if charge.is_integer() else charge
+
+    @property
+    def name(self) -> str:
+        """Symbol and charge: `Ar`, `Cu+`, `O2-`, `Ar0.5+`."""
+        charge = self.charge
+        if not charge:
+            return self.symbol
+        size = "" if abs(charge) == 1 else positional(abs(charge))
+        return self.symbol + size + ("+" if charge > 0 else "-")
+
+    @property
+    def config(self) -> str:
+        """The configuration as text."""
+        return format_configuration(self.shells, self.occupations)
+
+
+def parse_species(spec: str | int, config: str | None = None) -> Species:
+    """One atom or ion, in its default configuration unless `config` gives another.
+
+    With `config`, a bare element takes its charge from it, and a stated charge must agree.
+    """
+    return _species(*_read_ion(_as_text(spec)), _checked(config))
+
+
+def parse_selection(
+    spec: str | int | Iterable[str | int], config: str | None = None
+) -> list[Species]:
+    """The species of a comma-separated list or an iterable, with ranges expanded, in order."""
+    config = _checked(config)
+    selection: list[Species] = []
+    for item in _items(spec):
+        for part in _as_text(item).split(","):
+            if not part.strip():
+                raise InputError(f"an atom is missing in {item!r}: write Ar, Ne,Ar,Kr or H-Xe")
+            numbers, charge = _read_range(part.strip())
+            selection += [_species(Z, charge, config) for Z in numbers]
+            if len(selection) > MAX_CASES:
+                raise InputError(f"a selection holds at most {MAX_CASES:,} atoms: split it up")
+    if not selection:
+        raise InputError("the selection is empty: give at least one atom")
+    return selection
+
+
+@lru_cache(maxsize=4096)
+def _species(Z: int, charge: float | None, config: str | None) -> Species:
+    if config is None:
+        if charge and not charge.is_integer():
+            raise InputError(
+                f"{symbol(Z)} has no default for the fractional charge {charge:+g}: "
+                "give a configuration"
+            )
+        return Species(Z, *ground_state(Z, int(charge or 0)))
+
+    species = Species(Z, *parse_configuration(config))
+    outcome = f"configuration {config!r} makes {species.name}"
+    if charge is not None and abs(charge - species.charge) > 1e-9:
+        raise InputError(
+            f"{outcome}, but the stated charge is {charge:+g}: "
+            f"correct one of them, or write just {species.symbol}"
+        )
+    if species.charge < MIN_CHARGE:
+        raise InputError(f"{outcome}: remove electrons, as the lowest charge is {MIN_CHARGE}")
+    return species
+
+
+def _read_ion(text: str) -> tuple[int, float | None]:
+    """Z, and the charge if one is stated."""
+    if re.fullmatch(r"-?[0-9]{1,18}", text):
+        return atomic_number(symbol(int(text))), None
+    match = _ION.fullmatch(text)
+    if not match:
+        raise InputError(f"cannot read the atom {text!r}: write it like Ar, argon, 18, Fe3+ or Cl-")
+    Z, charge = atomic_number(match[1]), match[2]
+    if charge is None:
+        return Z, None
+    size = float(charge.strip("+-") or len(charge))
+    return Z, size if "+" in charge else -size
+
+
+def _read_range(text: str) -> tuple[range, float | None]:
+    """The atomic numbers of a range or a single atom, and their charge if one is stated."""
+    match = _NUMBER_RANGE.fullmatch(text) or _NAME_RANGE.fullmatch(text)
+    ends = match.groups() if match else (text, text)
+    (first, charge), (last, last_charge) = (_read_ion(end) for end in ends)
+    if charge != last_charge:
+        raise InputError(f"the ends of the range {text!r} differ in charge: write it like He+-U+")
+    if first > last:
+        raise InputError(f"the range {text!r} runs backwards: write {ends[1]}-{ends[0]}")
+    return range(first, last + 1), charge
+
+
+def _items(spec: str | int | Iterable[str | int]) -> Iterable[object]:
+    if isinstance(spec, str | bytes | bytearray) or not isinstance(spec, Iterable):
+        return [spec]
+    return [spec] if getattr(spec, "ndim", None) == 0 else spec
+
+
+def _as_text(spec: object) -> str:
+    if isinstance(spec, str):
+        return plain_text(spec)
+    if not isinstance(spec, bool):
+        try:
+            Z = operator.index(spec)  # type: ignore[arg-type]
+        except TypeError:
+            pass
+        else:
+            return symbol(Z)
+    raise InputError(f"an atom is a name such as 'Ar' or a whole atomic number, not {spec!r}")
+
+
+def _checked(config: object) -> str | None:
+    if config is None or isinstance(config, str):
+        return config
+    raise InputError(f"a configuration is text such as '[Ne] 3s2 3p6', not {config!r}")

@@ -1,5 +1,7 @@
 """Symbols, names and mass numbers of the elements."""
 
+from difflib import get_close_matches
+
 from jatom.errors import InputError
 
 MAX_Z = 118
@@ -45,28 +47,25 @@ def atomic_number(text: str) -> int:
     key = text.strip().lower()
     if key in _ATOMIC_NUMBERS:
         return _ATOMIC_NUMBERS[key]
-    if near := near_misses(key):
+    if near := _near_misses(key):
         raise InputError(f"unknown element {text!r}: did you mean {' or '.join(near)}?")
     raise InputError(f"unknown element {text!r}: give a symbol (Ar), a name (argon) or Z (18)")
 
 
-def near_misses(text: str) -> list[str]:
-    """Up to three symbols and names of which `text` could be a misspelling."""
-    from difflib import get_close_matches
-
-    key = text.lower()
-    if len(key) > 3:
-        return get_close_matches(key, _ATOMIC_NUMBERS, n=1, cutoff=0.75)
-    matches = get_close_matches(key, _ATOMIC_NUMBERS, n=3, cutoff=0.7)
-    return [symbol(_ATOMIC_NUMBERS[match]) for match in matches]
-
-
 def mass_number(Z: int) -> int:
-    """The rounded standard atomic weight or, without one, the longest-lived isotope's mass."""
+    """The rounded standard atomic weight or, without one, a long-lived isotope's mass number."""
     _check_range(Z)
     import periodictable
 
     return round(periodictable.elements[Z].mass)
+
+
+def _near_misses(key: str) -> list[str]:
+    """The closest name, or for a short word up to three symbols."""
+    if len(key) > 3:
+        return get_close_matches(key, _NAMES, n=1, cutoff=0.75)
+    matches = get_close_matches(key, _ATOMIC_NUMBERS, n=3, cutoff=0.7)
+    return [symbol(_ATOMIC_NUMBERS[match]) for match in matches]
 
 
 def _check_range(Z: int) -> None:

@@ -3,7 +3,7 @@
 import math
 import operator
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -66,7 +66,7 @@ def parse_species(spec: str | int, config: str | None = None) -> Species:
 
     With `config`, a bare element takes its charge from it, and a stated charge must agree.
     """
-    return _species(*_read_ion(_as_text(spec)), _checked(config))
+    return build_species(*_read_ion(_as_text(spec)), _checked(config))
 
 
 def parse_selection(
@@ -76,22 +76,29 @@ def parse_selection(
     config = _checked(config)
     selection: list[Species] = []
     for item in _items(spec):
-        for part in _as_text(item).split(","):
-            if not part.strip():
-                raise InputError(f"an atom is missing in {item!r}: write Ar, Ne,Ar,Kr or H-Xe")
-            numbers, charge = _read_range(part.strip())
-            selection += [_species(Z, charge, config) for Z in numbers]
-            if len(selection) > MAX_CASES:
+        for Z, charge in read_ions(_as_text(item)):
+            if len(selection) == MAX_CASES:
                 raise InputError(f"a selection holds at most {MAX_CASES:,} atoms: split it up")
+            selection.append(build_species(Z, charge, config))
     if not selection:
         raise InputError("the selection is empty: give at least one atom")
     return selection
 
 
+def read_ions(text: str) -> Iterator[tuple[int, float | None]]:
+    """Z and the stated charge, if any, of each atom in a comma-separated list."""
+    for part in plain_text(text).split(","):
+        if not part.strip():
+            raise InputError(f"an atom is missing in {text!r}: write Ar, Ne,Ar,Kr or H-Xe")
+        numbers, charge = _read_range(part.strip())
+        yield from ((Z, charge) for Z in numbers)
+
+
 @lru_cache(maxsize=4096)
-def _species(Z: int, charge: float | None, config: str | None) -> Species:
+def build_species(Z: int, charge: float | None, config: str | None) -> Species:
+    """The species with this charge, this configuration, both if they agree, or neither."""
     if config is None:
-        if charge and not charge.is_integer():
+        if charge and charge != int(charge):
             raise InputError(
                 f"{symbol(Z)} has no default for the fractional charge {charge:+g}: "
                 "give a configuration"
@@ -113,7 +120,7 @@ def _species(Z: int, charge: float | None, config: str | None) -> Species:
 def _read_ion(text: str) -> tuple[int, float | None]:
     """Z, and the charge if one is stated."""
     if re.fullmatch(r"-?[0-9]{1,18}", text):
-        return atomic_number(symbol(int(text))), None
+        text = symbol(int(text))
     match = _ION.fullmatch(text)
     if not match:
         raise InputError(f"cannot read the atom {text!r}: write it like Ar, argon, 18, Fe3+ or Cl-")
@@ -128,7 +135,7 @@ def _read_range(text: str) -> tuple[range, float | None]:
     """The atomic numbers of a range or a single atom, and their charge if one is stated."""
     match = _NUMBER_RANGE.fullmatch(text) or _NAME_RANGE.fullmatch(text)
     ends = match.groups() if match else (text, text)
-    (first, charge), (last, last_charge) = (_read_ion(end) for end in ends)
+    (first, charge), (last, last_charge) = map(_read_ion, ends)
     if charge != last_charge:
         raise InputError(f"the ends of the range {text!r} differ in charge: write it like He+-U+")
     if first > last:

@@ -1,0 +1,1 @@
+"""Files: lists of cases in, results out."""

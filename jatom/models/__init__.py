@@ -1,0 +1,1 @@
+"""Exchange and correlation models: one file each, all behind the protocol in `base`."""

@@ -1,0 +1,128 @@
+"""The protocol that built-in models and users' own implement."""
+
+import dataclasses
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jatom.errors import InputError
+from jatom.models.density import Density
+
+
+class Model(eqx.Module):
+    """A local potential for exchange, and perhaps correlation, that all orbitals share.
+
+    Subclass it, declare the parameters as fields, and define `potential`. A field may hold any
+    pytree. One that is annotated `float` also takes an array, which makes a batch of models.
+
+    >>> class Slater(Model):
+    ...     strength: float = 1.5
+    ...     def potential(self, density):
+    ...         return -self.strength * (3 * density.rho / np.pi) ** (1 / 3)
+
+    Attributes:
+        latter: Whether the whole potential is kept at or below -(Z - N + 1)/r (Latter's tail).
+        free: The fields that `fit` varies unless told otherwise; None stands for all of them.
+        refinement: How many times finer than usual the automatic grid must be for this model.
+    """
+
+    latter: bool = eqx.field(default=False, static=True, kw_only=True)
+    free: ClassVar[tuple[str, ...] | None] = None
+    refinement: ClassVar[int] = 1
+
+    def potential(self, density: Density) -> Array:
+        """The potential at each radius, in hartree, without the nuclear and Hartree parts."""
+        raise NotImplementedError(f"{type(self).__name__} must define potential(self, density)")
+
+    def energy(self, density: Density) -> Array | None:
+        """The energy per unit volume whose functional derivative is `potential`, if any."""
+        return None
+
+    def __check_init__(self) -> None:
+        for name in scalar_parameters(self):
+            object.__setattr__(self, name, _number(name, getattr(self, name)))
+        check_finite(self)
+
+
+class Functional(Model):
+    """A model given by an energy density e(ρ, ∇ρ). Its potential comes from autodiff.
+
+    >>> class Dirac(Functional):
+    ...     strength: float = 0.7386
+    ...     def energy_density(self, rho, gradient):
+    ...         return -self.strength * rho ** (4 / 3)
+    """
+
+    def energy_density(self, rho: Array, gradient: Array) -> Array:
+        """The energy per unit volume at one point, from the numbers ρ and |∇ρ|."""
+        raise NotImplementedError(
+            f"{type(self).__name__} must define energy_density(self, rho, gradient)"
+        )
+
+    def _at_point(self, rho: Array, slope: Array) -> Array:
+        return self.energy_density(rho, jnp.sqrt(slope**2 + 1e-100))
+
+    def energy(self, density: Density) -> Array:
+        return jax.vmap(self._at_point)(density.rho, density.gradient)
+
+    def potential(self, density: Density) -> Array:
+        """∂e/∂ρ - ∇·(∂e/∂∇ρ), faded out where ρ is too small for ∇ρ/ρ to mean anything."""
+        r, rho, slope = density.r, density.rho, density.gradient
+        partials = jax.vmap(jax.grad(self._at_point, argnums=(0, 1)))
+        along_r = slope, density.laplacian - 2 * slope / r
+        (local, flux), (_, flux_slope) = jax.jvp(partials, (rho, slope), along_r)
+        return (local - flux_slope - 2 * flux / r) / (1 + (1e-14 / rho) ** 2)
+
+
+def parameter_names(model: Model) -> tuple[str, ...]:
+    """The fields that hold parameters."""
+    return tuple(f.name for f in dataclasses.fields(model) if not f.metadata.get("static"))
+
+
+def scalar_parameters(model: Model) -> tuple[str, ...]:
+    """The fields that hold one number for each case."""
+    fields = {f.name: f for f in dataclasses.fields(model)}
+    return tuple(name for name in parameter_names(model) if fields[name].type in (float, "float"))
+
+
+def check_names(model: Model, names: Any) -> None:
+    known = parameter_names(model)
+    for name in names:
+        if name not in known:
+            choices = f"it has {', '.join(known)}" if known else "it has none"
+            raise InputError(f"{type(model).__name__} has no parameter {name!r}: {choices}")
+
+
+def check_finite(model: Model) -> None:
+    for name in parameter_names(model):
+        for leaf in jax.tree.leaves(getattr(model, name)):
+            known = eqx.is_inexact_array_like(leaf) and not isinstance(leaf, jax.core.Tracer)
+            if known and not np.all(np.isfinite(leaf)):
+                bad = np.ravel(leaf)[~np.isfinite(np.ravel(leaf))][0]
+                raise InputError(f"{name} = {bad} in {type(model).__name__}: it must be finite")
+
+
+def with_parameters(model: Model, values: dict[str, Any]) -> Any:
+    """A copy of the model with these fields replaced."""
+    copy = object.__new__(type(model))
+    vars(copy).update(vars(model), **values)
+    return copy
+
+
+def _number(name: str, value: Any) -> Any:
+    """Whole numbers and lists as floats, which can be differentiated."""
+    if isinstance(value, Array) and jnp.issubdtype(value.dtype, jnp.floating):
+        return value
+    if isinstance(value, Array):
+        return value.astype(float)
+    try:
+        if isinstance(value, str | bytes | None):
+            raise TypeError
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} = {value!r}: it must be a number or an array of them") from None
+    return array if array.ndim else float(array)

@@ -1,0 +1,13 @@
+"""Hartree-Fock, as a model to choose."""
+
+from jatom.models.hartree import OrbitalDependent
+
+
+class HartreeFock(OrbitalDependent):
+    """Non-relativistic, configuration-average Hartree-Fock, with exact exchange.
+
+    Its orbitals make `energy_hf` stationary, so that is its `energy_functional` too.
+
+    >>> HartreeFock().latter
+    False
+    """

@@ -1,0 +1,37 @@
+"""Slater's Xα exchange."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jatom.models.base import Model
+from jatom.models.density import Density
+
+
+def cube_root(x: Array) -> Array:
+    """Of a positive x; on a CPU, twice as fast as `cbrt`."""
+    return jnp.exp(jnp.log(x) / 3)
+
+
+def slater_potential(rho: Array) -> Array:
+    """-(3/2) (3ρ/π)^(1/3)."""
+    return -1.5 * cube_root(3 * rho / np.pi)
+
+
+class XAlpha(Model):
+    """V = -(3/2) α (3ρ/π)^(1/3).
+
+    α = 1 is Slater's potential, Phys. Rev. 81, 385 (1951), and α = 2/3 that of Gáspár, Kohn and
+    Sham.
+
+    >>> XAlpha(alpha=0.7).alpha
+    0.7
+    """
+
+    alpha: float = 2 / 3
+
+    def potential(self, density: Density) -> Array:
+        return self.alpha * slater_potential(density.rho)
+
+    def energy(self, density: Density) -> Array:
+        return 0.75 * density.rho * self.potential(density)

@@ -1,0 +1,1 @@
+"""What is computed from a solution: energies, integrals, moments and corrections."""

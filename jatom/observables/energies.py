@@ -1,0 +1,65 @@
+"""The two total energies, with their parts."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+
+from jatom.models.density import Density
+from jatom.models.hartree_fock import HartreeFock
+from jatom.radial.mesh import PerLane, Scalar
+from jatom.scf.pairs import partners, repulsion
+from jatom.scf.solver import Converged
+from jatom.scf.system import ExchangeTerms
+
+
+class Energies(NamedTuple):
+    hf: Scalar
+    functional: Scalar | None
+    kinetic: Scalar
+    nuclear: Scalar
+    hartree: Scalar
+    exchange: Scalar
+    xc: Scalar | None
+    virial_ratio: Scalar
+    core: PerLane
+    one_electron: PerLane
+
+
+def energies(result: Converged, terms: ExchangeTerms) -> Energies:
+    """The Hartree-Fock expression and the model's own functional, for the model's orbitals."""
+    system, model, (screening, levels), core = result[:4]
+    mesh, w, channels = system.mesh, system.occupations, system.channels()
+    nuclear_potential = system.nuclear_potential()
+    V = nuclear_potential + screening
+
+    Q = channels.small(V, *levels) / system.c if system.dirac else None
+    direct, exchange = repulsion(system, terms, levels.P, Q)
+    pairs = jnp.sum(partners(system) * (direct + exchange), axis=1)
+    total_core, total_pairs = jnp.sum(w * core), jnp.sum(w * pairs) / 2
+    hartree = jnp.sum(w[:, None] * direct * w) / 2
+
+    attraction = nuclear_potential * channels.density(V, *levels)
+    power = 2 * channels.power - (system.nucleus == "point")
+    nuclear = jnp.sum(w * mesh.integrate_from_origin(attraction, power))
+    kinetic = total_core - nuclear
+    # The virial theorem speaks of ⟨c α·p⟩, which is twice the kinetic energy as c → ∞.
+    rest = kinetic if Q is None else 2 * system.c**2 * jnp.sum(w * mesh.integrate(Q**2))
+
+    xc: Scalar | None = total_pairs - hartree
+    if not isinstance(model, HartreeFock):
+        xc = model.energy(Density(channels, V, levels, w))
+        if xc is not None:
+            xc = mesh.integrate(4 * np.pi * mesh.r**2 * xc[:, None])[0]
+    return Energies(
+        hf=total_core + total_pairs,
+        functional=None if xc is None else total_core + hartree + xc,
+        kinetic=kinetic,
+        nuclear=nuclear,
+        hartree=hartree,
+        exchange=total_pairs - hartree,
+        xc=xc,
+        virial_ratio=-2 * (nuclear + total_pairs) / (kinetic + rest),
+        core=core,
+        one_electron=core + pairs,
+    )

@@ -1,0 +1,83 @@
+"""One radial equation for Schrödinger and Dirac.
+
+With M = 1 + (ε - V)/2c² and q = cQ, the Dirac equation for the large and small components is
+
+    P' = -κP/r + 2Mq,    q' = κq/r - (ε - V)P.
+
+Eliminating q' gives the equation that is discretised here,
+
+    [-P''/2 + κ(κ + 1)P/2r² - V'q/2c²] / M + (V - ε)P = 0,
+
+which for 1/c = 0 and κ = -l - 1 is Schrödinger's.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jatom.radial import stencils
+from jatom.radial.mesh import Lanes, Mesh, PerLane, Scalar
+
+
+class Channels(NamedTuple):
+    """What the radial equation of each lane holds besides its potential."""
+
+    mesh: Mesh
+    kappa: PerLane
+    power: PerLane  # P goes as r^power at the origin
+    ghosts: Array  # P/√r' at the ghost points, over its value at the first point
+    c: Scalar | None  # the speed of light; None for the Schrödinger equation
+
+    @classmethod
+    def build(cls, mesh: Mesh, kappa: PerLane, power: PerLane, c: Scalar | None) -> "Channels":
+        ghosts = jnp.exp(power * jnp.log(mesh.ghost_r / mesh.r[0]))
+        return cls(mesh, kappa, power, ghosts * jnp.sqrt(mesh.dr[0] / mesh.ghost_dr), c)
+
+    def mass(self, V: Lanes, energy: PerLane) -> Lanes | float:
+        """M."""
+        return 1.0 if self.c is None else 1 + (energy - V) / (2 * self.c**2)
+
+    def force(self, V: Lanes) -> Lanes:
+        """dV/dr, through rV, which is smooth."""
+        return (self.mesh.derivative(self.mesh.r * V) - V) / self.mesh.r
+
+    def _extended(self, P: Lanes) -> Array:
+        u = P * self.mesh.dr**-0.5
+        return stencils.extend(u, self.ghosts * u[0])
+
+    def small(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
+        """q = (P' + κP/r) / 2M."""
+        mesh = self.mesh
+        slope = stencils.first_difference(self._extended(P)) * mesh.dr**-0.5
+        slope += (mesh.bend / (2 * mesh.dr) + self.kappa / mesh.r) * P
+        return slope / (2 * self.mass(V, energy))
+
+    def density(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
+        """P² + Q²."""
+        return P**2 if self.c is None else P**2 + (self.small(V, P, energy) / self.c) ** 2
+
+    def kinetic(self, P: Lanes) -> Lanes:
+        """-P''/2 + l(l + 1)P/2r²."""
+        mesh = self.mesh
+        curvature = stencils.second_difference(self._extended(P)) * mesh.dr**-1.5
+        barrier = self.kappa * (self.kappa + 1) / mesh.r**2 + mesh.liouville / mesh.dr**2
+        return (barrier * P - curvature) / 2
+
+    def residual(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
+        """The left side of the equation: (H - ε)P."""
+        motion = self.kinetic(P)
+        if self.c is not None:
+            motion -= self.force(V) * self.small(V, P, energy) / (2 * self.c**2)
+        return motion / self.mass(V, energy) + (V - energy) * P
+
+    def normal_form(self, V: Lanes, energy: PerLane) -> Lanes:
+        """W in d²y/di² = W y, the same equation for y = P/√(r'M)."""
+        mesh, M = self.mesh, self.mass(V, energy)
+        W = self.kappa * (self.kappa + 1) / mesh.r**2 + 2 * M * (V - energy)
+        if self.c is not None:
+            force = self.force(V)
+            curvature = (mesh.derivative(mesh.r**2 * force) / mesh.r - 2 * force) / mesh.r
+            slope = -force / (2 * self.c**2 * M)
+            W += slope * (self.kappa / mesh.r + 0.75 * slope) + curvature / (4 * self.c**2 * M)
+        return mesh.dr**2 * W + mesh.liouville

@@ -1,0 +1,152 @@
+"""From a species to a `System`, on the host: its lanes, its mesh and its exchange terms.
+
+Sizes are rounded up to a few shapes, because each shape is compiled once. They depend on the atom
+and never on its batch, so that a batch equals its members run alone.
+"""
+
+import itertools
+import math
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from jatom.radial.mesh import Mesh, build_mesh, stretched
+from jatom.scf.system import ExchangeTerms, System
+from jatom.species import Shell, Species, ground_state, mass_number
+from jatom.species.settings import Grid, Settings
+
+# Lanes and exchange terms that hold the ground states up to Kr, (Rn,) U and beyond.
+_SHAPES = {
+    False: ((8, 48), (18, 264), (24, 480), (40, 2400)),
+    True: ((12, 112), (24, 560), (32, 1120), (48, 2400), (80, 9600)),
+}
+_POINTS = 192
+_STEP = 0.25
+"""The longest step in the mesh's own coordinate, for n = 7 and below."""
+_BOHR_IN_FM = 52917.721
+
+
+class Lane(NamedTuple):
+    """An orbital, whose occupation is `offset` + `share` × that of the species' shell `source`."""
+
+    shell: Shell
+    source: int
+    share: float = 1.0
+    offset: float = 0.0
+
+
+class Layout(NamedTuple):
+    system: System
+    terms: ExchangeTerms
+    source: np.ndarray  # with `weight` and `offset`, as in `Lane`
+    weight: np.ndarray
+    offset: np.ndarray
+
+
+def lanes_of(species: Species, settings: Settings) -> list[Lane]:
+    """The orbitals to solve. Under the Dirac equation a plain shell splits into its j levels."""
+    lanes = []
+    for i, (shell, w) in enumerate(zip(species.shells, species.occupations, strict=True)):
+        low, high = shell._replace(side=-1), shell._replace(side=1)
+        if not settings.dirac or shell.side or shell.l == 0:
+            lanes.append(Lane(shell, i))
+        elif settings.open_shells == "shared":
+            lanes += [Lane(level, i, level.capacity / shell.capacity) for level in (low, high)]
+        elif w <= low.capacity:
+            lanes.append(Lane(low, i))
+        else:
+            lanes += [Lane(low, i, 0.0, low.capacity), Lane(high, i, 1.0, -low.capacity)]
+    return lanes
+
+
+def choose_mesh(species: Species, settings: Settings, refinement: int) -> Mesh:
+    """A mesh that reaches past the outermost orbital and resolves the one with most nodes."""
+    grid, valence = settings.grid or Grid(), ground_state(species.Z, 0)[0]
+    excited = [s.n for s in species.shells if s._replace(side=0) not in valence]
+    highest = max(s.n for s in species.shells)
+    # The charge that the outermost electron sees, and its effective quantum number.
+    z = max(species.charge, 1)
+    n = max([min(highest, 2.5) if z == 1 else highest, 2.5, *excited])
+    r_max = grid.r_max or n * (2.5 * n + 20) / z * (3 if species.charge < 0 else 1)
+    r_min = grid.r_min or 1e-6 / species.Z
+    scale = 1 / (z * 6.0**4)
+
+    length = stretched(r_max, scale) - stretched(r_min, scale)
+    needed = length / (_STEP * min(1, math.sqrt(7 / highest)))
+    points = _POINTS * 2 ** max(0, math.ceil(math.log2(needed / _POINTS)))
+    points *= max(refinement, 1 if settings.nucleus == "point" else 2)
+    return build_mesh(grid.points or points, r_min, r_max, scale)
+
+
+@cache
+def _three_j_squared(a: int, k: int, b: int) -> float:
+    """(a k b; 0 0 0)², for an even sum."""
+    f, g = math.factorial, (a + k + b) // 2
+    triangle = f(2 * g - 2 * a) * f(2 * g - 2 * k) * f(2 * g - 2 * b) / f(2 * g + 1)
+    return triangle * (f(g) / (f(g - a) * f(g - k) * f(g - b))) ** 2
+
+
+@cache
+def _angular_factors(a: Shell, b: Shell, dirac: bool) -> list[tuple[int, float]]:
+    """k with (l k l'; 0 0 0)²/2, or with (j k j'; ½ 0 -½)²."""
+    factors = []
+    for k in range(abs(a.l - b.l), a.l + b.l + 1, 2):
+        factor = _three_j_squared(a.l, k, b.l) / 2
+        if dirac:
+            # The 6j symbol {l j ½; j' l' k} between the two couplings, in closed form.
+            x, y = _kappa(a), _kappa(b)
+            factor *= (x + y - k) * (x + y + k + 1) / (2 * x * y)
+        if factor > 0:
+            factors.append((k, factor))
+    return factors
+
+
+def _kappa(shell: Shell) -> int:
+    return shell.l if shell.side < 0 else -shell.l - 1
+
+
+@lru_cache(maxsize=512)
+def _exchange_terms(shells: tuple[Shell, ...], dirac: bool) -> tuple[int, ExchangeTerms]:
+    """The terms, and the number of lanes of the least shape that holds them."""
+    kinds = [shell._replace(n=0) for shell in shells]
+    rows = [
+        (a, b, k, factor / (1 + (a == b)))
+        for a, b in itertools.combinations_with_replacement(range(len(shells)), 2)
+        for k, factor in _angular_factors(kinds[a], kinds[b], dirac)
+    ]
+    fitting = (s for s in _SHAPES[dirac] if s[0] >= len(shells) and s[1] >= len(rows))
+    lanes, size = next(fitting, (len(shells), len(rows)))
+    a, b, k, factor = np.array(rows + [(0, 0, 0, 0.0)] * (size - len(rows))).T
+    return lanes, ExchangeTerms(a.astype(np.int32), b.astype(np.int32), k, factor)  # type: ignore
+
+
+@lru_cache(maxsize=1024)
+def lay_out(species: Species, settings: Settings, refinement: int) -> Layout:
+    """The species as NumPy arrays."""
+    settings.check(species)
+    lanes = lanes_of(species, settings)
+    count, terms = _exchange_terms(tuple(lane.shell for lane in lanes), settings.dirac)
+    used = np.arange(count) < len(lanes)
+    lanes += [Lane(Shell(1, 0), 0, 0.0)] * (count - len(lanes))
+
+    columns = [(s.n, s.l, _kappa(s), share, offset) for s, _, share, offset in lanes]
+    n, l, kappa, weight, offset = np.array(columns, float).T
+    source = np.array([lane.source for lane in lanes])
+    shared = (weight > 0) & (weight < 1)
+    nucleons = settings.mass_number or (0 if settings.nucleus == "point" else mass_number(species.Z))
+    arrays = {
+        "Z": np.float64(species.Z),
+        "occupations": offset + weight * np.array(species.occupations)[source],
+        "n": n,
+        "l": l,
+        "kappa": kappa,
+        "used": used,
+        "shell": np.where(shared, -1 - source, np.arange(count)),
+        "share": np.where(shared, weight, 1.0),
+        "c": np.float64(settings.c),
+        "nuclear_radius": np.float64(1.2 * nucleons ** (1 / 3) / _BOHR_IN_FM),
+        "mesh": choose_mesh(species, settings, refinement),
+    }
+    system = System(**arrays, dirac=bool(settings.dirac), nucleus=settings.nucleus)  # type: ignore
+    return Layout(system, terms, source, weight, offset)

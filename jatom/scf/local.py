@@ -1,0 +1,108 @@
+"""The self-consistent field of a local potential, common to all orbitals or one for each."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jatom.errors import InputError
+from jatom.models.base import Model
+from jatom.models.density import Density
+from jatom.models.hartree import Hartree, Shells
+from jatom.radial.coulomb import hartree_potential
+from jatom.radial.equation import Channels
+from jatom.radial.levels import Levels, Newton, follow, refine
+from jatom.radial.mesh import Column, Lanes, Mesh, PerLane, smooth_step
+from jatom.scf.implicit import differentiable
+from jatom.scf.mixing import Iterate, Mixer, find_fixed_point
+from jatom.scf.system import Control, System
+
+_MIXER = Mixer(history=8, damping=0.7)
+
+
+class Field(NamedTuple):
+    """The electrons' potential, and the orbitals that it and the nucleus bind."""
+
+    screening: Lanes
+    levels: Levels
+
+
+def screening(system: System, model: Model, channels: Channels, V: Lanes, levels: Levels) -> Lanes:
+    """The electrons' potential, made from the orbitals that were solved in V."""
+    mesh, occupations = system.mesh, system.occupations
+    if isinstance(model, Hartree):
+        return model.screening(Shells(mesh, system.n, system.l, occupations, *levels))
+
+    density = Density(channels, V, levels, occupations)
+    exchange = model.potential(density)
+    if jnp.shape(exchange) != density.r.shape:
+        raise InputError(
+            f"{type(model).__name__}.potential must return one value for each radius, shape "
+            f"{density.r.shape}, but returned shape {jnp.shape(exchange)}"
+        )
+    potential = hartree_potential(mesh, density.radial[:, None]) + exchange[:, None]
+    if model.latter:
+        excess = mesh.r * potential - (jnp.sum(occupations) - 1)
+        potential -= excess * smooth_step(excess) / mesh.r
+    return potential
+
+
+def first_guess(system: System, model: Model) -> Field:
+    """A Thomas-Fermi-like potential that leaves one electron unscreened, and no orbitals yet."""
+    r, lanes = system.mesh.r, system.n.shape[0]
+    x = 0.6 * system.Z ** (1 / 3) * r
+    potential = jnp.maximum(jnp.sum(system.occupations) - 1, 0.0) * (1 - 1 / (1 + x) ** 2) / r
+    potential = jnp.tile(potential, lanes if isinstance(model, Hartree) else 1)
+    return Field(potential, Levels(jnp.zeros((len(r), lanes)), jnp.zeros(lanes)))
+
+
+def _metric(system: System) -> Column:
+    """Potentials are compared as rV, weighted about as the electrons are spread."""
+    r, size = system.mesh.r, system.mesh.r[-1] / 30
+    return r * jnp.sqrt(system.mesh.dr / (r + 1 / system.Z) / (1 + (r / size) ** 2) ** 2)
+
+
+def converge(
+    system: System, model: Model, start: Field, control: Control
+) -> tuple[Field, Array, Array]:
+    """The self-consistent field, its error in units of the tolerance, and the iteration count."""
+    channels, nuclear, metric = system.channels(), system.nuclear_potential(), _metric(system)
+
+    def update(x: Iterate) -> tuple[Iterate, Array]:
+        V = nuclear + x.mixed / metric
+        levels, moved = follow(channels, V, x.carried, system.nodes, system.floor)
+        mixed = screening(system, model, channels, V, levels) * metric
+        # A Newton step leaves about a hundredth of itself to be done.
+        moved = jnp.where((system.occupations > 0) | (levels.energy < 0), moved, 0.0)
+        error = jnp.sqrt(jnp.sum((mixed - x.mixed) ** 2)) + 0.01 * jnp.max(moved)
+        return Iterate(mixed, levels), error / control.tolerance
+
+    first = Iterate(start.screening * metric, start.levels)
+    x, error, count = find_fixed_point(update, first, _MIXER, control.max_iterations)
+    return Field(x.mixed / metric, x.carried), error, count
+
+
+def linearise(system: System, model: Model, field: Field, ok: Array, control: Control) -> Field:
+    """A converged field, made differentiable in the system and the model."""
+    channels, nuclear = system.channels(), system.nuclear_potential()
+    fixed = lax.stop_gradient(system)
+    newton = Newton.at(fixed.channels(), fixed.nuclear_potential() + field.screening, field.levels)
+    metric, scales = _metric(fixed), _scales(fixed.mesh, field.levels.energy)
+
+    def pack(potential: Lanes, levels: Levels) -> Iterate:
+        return Iterate(potential * metric, Levels(levels.P * scales.P, levels.energy * scales.energy))
+
+    def unpack(x: Iterate) -> Field:
+        return Field(x.mixed / metric, Levels(x.carried.P / scales.P, x.carried.energy / scales.energy))
+
+    def update(x: Iterate) -> Iterate:
+        potential, levels = unpack(x)
+        levels = refine(channels, nuclear + potential, levels, newton)
+        return pack(screening(system, model, channels, nuclear + potential, levels), levels)
+
+    return unpack(differentiable(update, pack(*field), ok, _MIXER, control))
+
+
+def _scales(mesh: Mesh, energy: PerLane) -> Levels:
+    """Factors that make changes of all orbitals and energies comparable."""
+    return Levels(jnp.sqrt(mesh.dr), 1 / (1 + jnp.abs(energy)))

@@ -1,0 +1,65 @@
+"""From a system and a model to differentiable, self-consistent orbitals."""
+
+from typing import NamedTuple
+
+from jax import Array, lax
+
+from jatom.models.base import Model
+from jatom.models.hartree import Hartree
+from jatom.models.hartree_fock import HartreeFock
+from jatom.radial.mesh import PerLane
+from jatom.scf import fock, local
+from jatom.scf.implicit import shield, void_unless
+from jatom.scf.local import Field
+from jatom.scf.status import Verdict, judge
+from jatom.scf.system import Control, ExchangeTerms, System
+
+
+class Case(NamedTuple):
+    """All that one solution depends on."""
+
+    system: System
+    terms: ExchangeTerms
+    model: Model
+    control: Control
+
+
+class Converged(NamedTuple):
+    """The end of a self-consistent calculation, be it a success or not."""
+
+    system: System
+    model: Model
+    field: Field  # under Hartree-Fock, `screening` is the electrostatic field of the others
+    core: PerLane  # I = ⟨kinetic + nuclear⟩
+    verdict: Verdict
+    void: Array  # to be added to results: 0 if the case converged, and else NaN
+
+
+def self_consistent(case: Case, start: Field | None = None) -> Converged:
+    """Iterate with derivatives off, then attach those of the converged point."""
+    system, terms, model, control = lax.stop_gradient(case)
+    exact = isinstance(model, HartreeFock)
+    if exact:
+        guide = fock.guide(system)
+        levels, error, count = fock.converge(system, terms, guide, control)
+    else:
+        start = local.first_guess(system, model) if start is None else lax.stop_gradient(start)
+        field, error, count = local.converge(system, model, start, control)
+        levels = field.levels
+    verdict = judge(system, levels, error, count)
+
+    inputs = case.system.Z, case.system.occupations, case.model
+    void = void_unless(verdict.ok, inputs)
+    Z, occupations, model = shield(verdict.ok, inputs)
+    system = system.replace(Z, occupations)
+
+    if exact:
+        levels = fock.linearise(system, terms, guide, levels.P, verdict.ok, control)
+        V = system.nuclear_potential()
+        field = Field(local.screening(system, Hartree(), system.channels(), V, levels), levels)
+        core = system.mesh.integrate(levels.P * fock.core_operator(system, levels.P))
+    else:
+        field = local.linearise(system, model, field, verdict.ok, control)
+        density = system.channels().density(system.nuclear_potential() + field.screening, *field.levels)
+        core = field.levels.energy - system.mesh.integrate(field.screening * density)
+    return Converged(system, model, field, core, verdict, void)

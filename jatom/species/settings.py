@@ -1,0 +1,105 @@
+"""The options of a calculation, checked on the host."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import TypedDict
+
+from jatom.errors import InputError
+from jatom.species.selection import Species
+
+SPEED_OF_LIGHT = 137.0359895
+MIN_POINTS, MAX_POINTS = 64, 20_000
+NUCLEI = ("point", "uniform", "surface")
+OPEN_SHELLS = ("shared", "lowest-j")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """Overrides of the radial grid. What is left at None is chosen to suit each atom.
+
+    >>> Grid(points=400, r_max=100.0).r_min is None
+    True
+
+    Attributes:
+        points: How many points, from 64 to 20,000.
+        r_min: The first radius, in bohr.
+        r_max: The last radius, in bohr.
+    """
+
+    points: int | None = None
+    r_min: float | None = None
+    r_max: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.points is not None:
+            _check_range("grid points", self.points, MIN_POINTS, MAX_POINTS, whole=True)
+        if self.r_min is not None:
+            _check_range("grid r_min", self.r_min, 1e-12, 1e-3)
+        if self.r_max is not None:
+            _check_range("grid r_max", self.r_max, 0.05, 1e6)
+
+
+class Options(TypedDict, total=False):
+    """The keywords that every verb takes; `jatom.solve` describes them."""
+
+    dirac: bool
+    c: float
+    nucleus: str
+    mass_number: float | None
+    open_shells: str
+    grid: Grid | None
+    tolerance: float
+    max_iterations: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """The options, with their defaults."""
+
+    dirac: bool = False
+    c: float = SPEED_OF_LIGHT
+    nucleus: str = "point"
+    mass_number: float | None = None
+    open_shells: str = "shared"
+    grid: Grid | None = None
+    tolerance: float = 1e-9
+    max_iterations: int = 200
+
+    def __post_init__(self) -> None:
+        _check_choice("dirac", self.dirac, (False, True))
+        _check_choice("nucleus", self.nucleus, NUCLEI)
+        _check_choice("open_shells", self.open_shells, OPEN_SHELLS)
+        _check_range("c", self.c, 1.0, 1e12)
+        _check_range("tolerance", self.tolerance, 1e-13, 1e-2)
+        _check_range("max_iterations", self.max_iterations, 1, 100_000, whole=True)
+        if self.mass_number is not None:
+            _check_range("mass_number", self.mass_number, 1, 500)
+            if self.nucleus == "point":
+                raise InputError("mass_number sizes a finite nucleus: choose uniform or surface")
+        if self.open_shells != "shared" and not self.dirac:
+            raise InputError(f"open_shells {self.open_shells!r} fills j levels: it needs dirac")
+        if not isinstance(self.grid, Grid | None):
+            raise InputError(f"grid must be a jatom.Grid, not {self.grid!r}")
+
+    def check(self, species: Species) -> None:
+        """Refuse a species that these settings cannot treat."""
+        split = [shell.label for shell in species.shells if shell.side]
+        if split and not self.dirac:
+            raise InputError(f"{split[0]} in {species.name} is a j level: it needs dirac")
+        if self.dirac and species.Z > 0.9 * self.c:
+            raise InputError(
+                f"c = {self.c:g} is too small for {species.name}: the limit is Z/c = 0.9"
+            )
+
+
+def _check_choice(name: str, value: object, choices: tuple) -> None:
+    if value not in choices:
+        raise InputError(f"{name} = {value!r}: choose from {', '.join(map(str, choices))}")
+
+
+def _check_range(name: str, value: object, low: float, high: float, whole: bool = False) -> None:
+    kind = numbers.Integral if whole else numbers.Real
+    if not (isinstance(value, kind) and math.isfinite(value) and low <= float(value) <= high):
+        number = "a whole number" if whole else "a number"
+        raise InputError(f"{name} = {value!r}: it must be {number} from {low:g} to {high:g}")

@@ -78,6 +78,11 @@ class Functional(Model):
         return (local - flux_slope - 2 * flux / r) / (1 + (1e-14 / rho) ** 2)
 
 
+def is_real(leaf: Any) -> bool:
+    """Whether a leaf of a model is a number, or array of them, that can be varied."""
+    return isinstance(leaf, float) or eqx.is_inexact_array(leaf)
+
+
 def parameter_names(model: Model) -> tuple[str, ...]:
     """The fields that hold parameters."""
     return tuple(f.name for f in dataclasses.fields(model) if not f.metadata.get("static"))
@@ -100,7 +105,7 @@ def check_names(model: Model, names: Any) -> None:
 def check_finite(model: Model) -> None:
     for name in parameter_names(model):
         for leaf in jax.tree.leaves(getattr(model, name)):
-            known = eqx.is_inexact_array_like(leaf) and not isinstance(leaf, jax.core.Tracer)
+            known = is_real(leaf) and not isinstance(leaf, jax.core.Tracer)
             if known and not np.all(np.isfinite(leaf)):
                 bad = np.ravel(leaf)[~np.isfinite(np.ravel(leaf))][0]
                 raise InputError(f"{name} = {bad} in {type(model).__name__}: it must be finite")

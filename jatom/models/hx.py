@@ -51,7 +51,10 @@ def _follows_its_kind(shells: Shells) -> Array:
 def _barrier_node(shells: Shells) -> PerLane:
     """r₀: an orbital's k-th node, where k shells of its l lie below it."""
     P, r, lane = shells.P, shells.mesh.r[:, 0], jnp.arange(len(shells.l))
-    k = jnp.sum((shells.l == shells.l[:, None]) & (shells.n < shells.n[:, None]) & (shells.occupations > 0), axis=1)
+    k = jnp.sum(
+        (shells.l == shells.l[:, None]) & (shells.n < shells.n[:, None]) & (shells.occupations > 0),
+        axis=1,
+    )
     crossing = (P[:-1] * P[1:] < 0) & (jnp.abs(P[:-1] - P[1:]) > 1e-12)
     i = jnp.argmax(jnp.cumsum(crossing, axis=0) >= jnp.maximum(k, 1), axis=0)
     drop = jnp.where(crossing[i, lane], P[i, lane] - P[i + 1, lane], 1.0)

@@ -14,7 +14,9 @@ def solve_symmetric(matrix: Array, vector: Array) -> tuple[Array, Array]:
     def eliminate(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
         table, positive = state
         row = table[i] / table[i, i]
-        return jnp.where(rows == i, row, table - table[:, i, None] * row), positive & (table[i, i] > 0)
+        return jnp.where(rows == i, row, table - table[:, i, None] * row), positive & (
+            table[i, i] > 0
+        )
 
     start = jnp.column_stack([matrix, vector]), jnp.array(True)
     table, positive = lax.fori_loop(0, len(vector), eliminate, start)

@@ -31,7 +31,9 @@ class Newton(NamedTuple):
     overlap: PerLane  # positive if the nearest level lies above ε
 
     @classmethod
-    def at(cls, channels: Channels, V: Lanes, levels: Levels, lost: Array | bool = False) -> "Newton":
+    def at(
+        cls, channels: Channels, V: Lanes, levels: Levels, lost: Array | bool = False
+    ) -> "Newton":
         """A `lost` lane has no usable P, and takes any bump on its classically allowed region."""
         P, energy = levels
         green, source = Green.at(channels, V, energy), P

@@ -40,7 +40,9 @@ _EULER_MACLAURIN = _euler_maclaurin()
 def extend(f: Array, inner: Array | None = None, outer: Array | None = None) -> Array:
     """f with REACH ghost points at each end, which are zero unless given."""
     zeros = jnp.zeros((REACH, *f.shape[1:]))
-    return jnp.concatenate([zeros if inner is None else inner, f, zeros if outer is None else outer])
+    return jnp.concatenate(
+        [zeros if inner is None else inner, f, zeros if outer is None else outer]
+    )
 
 
 def _shifted(extended: Array, j: int) -> Array:

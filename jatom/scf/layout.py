@@ -7,8 +7,9 @@ and never on its batch, so that a batch equals its members run alone.
 import itertools
 import math
 from functools import cache, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
 from jatom.radial.mesh import Mesh, build_mesh, stretched
@@ -37,8 +38,12 @@ class Lane(NamedTuple):
 
 
 class Layout(NamedTuple):
-    system: System
-    terms: ExchangeTerms
+    """A `System` and its `ExchangeTerms`, flattened so that many stack quickly."""
+
+    leaves: list[np.ndarray]
+    structure: Any
+    shape: tuple[int, int, int]  # points, lanes, terms
+    orbitals: int
     source: np.ndarray  # with `weight` and `offset`, as in `Lane`
     weight: np.ndarray
     offset: np.ndarray
@@ -134,7 +139,9 @@ def lay_out(species: Species, settings: Settings, refinement: int) -> Layout:
     n, l, kappa, weight, offset = np.array(columns, float).T
     source = np.array([lane.source for lane in lanes])
     shared = (weight > 0) & (weight < 1)
-    nucleons = settings.mass_number or (0 if settings.nucleus == "point" else mass_number(species.Z))
+    nucleons = settings.mass_number or (
+        0 if settings.nucleus == "point" else mass_number(species.Z)
+    )
     arrays = {
         "Z": np.float64(species.Z),
         "occupations": offset + weight * np.array(species.occupations)[source],
@@ -149,4 +156,7 @@ def lay_out(species: Species, settings: Settings, refinement: int) -> Layout:
         "mesh": choose_mesh(species, settings, refinement),
     }
     system = System(**arrays, dirac=bool(settings.dirac), nucleus=settings.nucleus)  # type: ignore
-    return Layout(system, terms, source, weight, offset)
+    shape = len(system.mesh.r), count, len(terms.k)
+    return Layout(
+        *jax.tree.flatten((system, terms)), shape, int(used.sum()), source, weight, offset
+    )

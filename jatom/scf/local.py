@@ -90,10 +90,14 @@ def linearise(system: System, model: Model, field: Field, ok: Array, control: Co
     metric, scales = _metric(fixed), _scales(fixed.mesh, field.levels.energy)
 
     def pack(potential: Lanes, levels: Levels) -> Iterate:
-        return Iterate(potential * metric, Levels(levels.P * scales.P, levels.energy * scales.energy))
+        return Iterate(
+            potential * metric, Levels(levels.P * scales.P, levels.energy * scales.energy)
+        )
 
     def unpack(x: Iterate) -> Field:
-        return Field(x.mixed / metric, Levels(x.carried.P / scales.P, x.carried.energy / scales.energy))
+        return Field(
+            x.mixed / metric, Levels(x.carried.P / scales.P, x.carried.energy / scales.energy)
+        )
 
     def update(x: Iterate) -> Iterate:
         potential, levels = unpack(x)

@@ -58,7 +58,14 @@ def find_fixed_point(
         weights, _ = solve_symmetric(gram + ridge, jnp.where(filled, 1.0, 0.0))
         best = jnp.sum((weights / jnp.sum(weights))[:, None] * targets, axis=0)
         mixed = jnp.where((error > 1) & (count + 1 < max_iterations), best, mixed)
-        return Iterate(mixed.reshape(x.mixed.shape), y.carried), error, count + 1, targets, residuals, gram
+        return (
+            Iterate(mixed.reshape(x.mixed.shape), y.carried),
+            error,
+            count + 1,
+            targets,
+            residuals,
+            gram,
+        )
 
     def unsettled(state: tuple) -> Array:
         return (state[1] > 1) & (state[2] < max_iterations)

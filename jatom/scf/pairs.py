@@ -30,7 +30,9 @@ def _selectors(system: System, terms: ExchangeTerms) -> tuple[Array, Array]:
     return jnp.where(lanes == terms.a, 1.0, 0.0), jnp.where(lanes == terms.b, 1.0, 0.0)
 
 
-def repulsion(system: System, terms: ExchangeTerms, P: Lanes, Q: Lanes | None) -> tuple[Array, Array]:
+def repulsion(
+    system: System, terms: ExchangeTerms, P: Lanes, Q: Lanes | None
+) -> tuple[Array, Array]:
     """The direct and the exchange part of each pair's energy, both as matrices [a, b]."""
     mesh, (first, second) = system.mesh, _selectors(system, terms)
     density, overlap = P**2, (P @ first) * (P @ second)

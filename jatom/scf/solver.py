@@ -60,6 +60,8 @@ def self_consistent(case: Case, start: Field | None = None) -> Converged:
         core = system.mesh.integrate(levels.P * fock.core_operator(system, levels.P))
     else:
         field = local.linearise(system, model, field, verdict.ok, control)
-        density = system.channels().density(system.nuclear_potential() + field.screening, *field.levels)
+        density = system.channels().density(
+            system.nuclear_potential() + field.screening, *field.levels
+        )
         core = field.levels.energy - system.mesh.integrate(field.screening * density)
     return Converged(system, model, field, core, verdict, void)

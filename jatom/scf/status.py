@@ -17,7 +17,6 @@ class Status(IntEnum):
     NOT_CONVERGED = 3
     GRID_TOO_SHORT = 4
     GRID_TOO_COARSE = 5
-    WRONG_NODES = 6
 
     def describe(self, shell: str) -> str:
         return {
@@ -27,7 +26,6 @@ class Status(IntEnum):
             Status.NOT_CONVERGED: "not converged",
             Status.GRID_TOO_SHORT: f"barely bound: {shell} reaches the grid's r_max",
             Status.GRID_TOO_COARSE: f"grid too coarse: {shell} needs more points",
-            Status.WRONG_NODES: f"wrong number of nodes: {shell}",
         }[self]
 
 
@@ -47,7 +45,7 @@ def judge(system: System, levels: Levels, error: Array, iterations: Array) -> Ve
     (P, energy), mesh = levels, system.mesh
     # A wall at R lifts a level by P'(R)²/4κ. The slope is read off just inside the wall.
     lift = (P[-2] / (2 * mesh.dr[-1])) ** 2 / (4 * jnp.sqrt(2 * jnp.abs(energy)))
-    # Tenth differences measure the part of P√dr that oscillates from point to point.
+    # Fourth differences measure the part of P√dr that oscillates from point to point.
     roughness = jnp.sum(jnp.diff(P * jnp.sqrt(mesh.dr), n=4, axis=0) ** 2, axis=0)
     faults = jnp.stack([energy >= 0, lift > 1e-8, roughness > 0.5])
     fatal = faults & (system.occupations > 0)

@@ -33,11 +33,11 @@ class Grid:
 
     def __post_init__(self) -> None:
         if self.points is not None:
-            _check_range("grid points", self.points, MIN_POINTS, MAX_POINTS, whole=True)
+            check_range("grid points", self.points, MIN_POINTS, MAX_POINTS, whole=True)
         if self.r_min is not None:
-            _check_range("grid r_min", self.r_min, 1e-12, 1e-3)
+            check_range("grid r_min", self.r_min, 1e-12, 1e-3)
         if self.r_max is not None:
-            _check_range("grid r_max", self.r_max, 0.05, 1e6)
+            check_range("grid r_max", self.r_max, 0.05, 1e6)
 
 
 class Options(TypedDict, total=False):
@@ -70,11 +70,11 @@ class Settings:
         _check_choice("dirac", self.dirac, (False, True))
         _check_choice("nucleus", self.nucleus, NUCLEI)
         _check_choice("open_shells", self.open_shells, OPEN_SHELLS)
-        _check_range("c", self.c, 1.0, 1e12)
-        _check_range("tolerance", self.tolerance, 1e-13, 1e-2)
-        _check_range("max_iterations", self.max_iterations, 1, 100_000, whole=True)
+        check_range("c", self.c, 1.0, 1e12)
+        check_range("tolerance", self.tolerance, 1e-13, 1e-2)
+        check_range("max_iterations", self.max_iterations, 1, 100_000, whole=True)
         if self.mass_number is not None:
-            _check_range("mass_number", self.mass_number, 1, 500)
+            check_range("mass_number", self.mass_number, 1, 500)
             if self.nucleus == "point":
                 raise InputError("mass_number sizes a finite nucleus: choose uniform or surface")
         if self.open_shells != "shared" and not self.dirac:
@@ -87,7 +87,7 @@ class Settings:
         split = [shell.label for shell in species.shells if shell.side]
         if split and not self.dirac:
             raise InputError(f"{split[0]} in {species.name} is a j level: it needs dirac")
-        if self.dirac and species.Z > 0.9 * self.c:
+        if self.dirac and 0.9 * self.c < species.Z:
             raise InputError(
                 f"c = {self.c:g} is too small for {species.name}: the limit is Z/c = 0.9"
             )
@@ -98,7 +98,7 @@ def _check_choice(name: str, value: object, choices: tuple) -> None:
         raise InputError(f"{name} = {value!r}: choose from {', '.join(map(str, choices))}")
 
 
-def _check_range(name: str, value: object, low: float, high: float, whole: bool = False) -> None:
+def check_range(name: str, value: object, low: float, high: float, whole: bool = False) -> None:
     kind = numbers.Integral if whole else numbers.Real
     if not (isinstance(value, kind) and math.isfinite(value) and low <= float(value) <= high):
         number = "a whole number" if whole else "a number"

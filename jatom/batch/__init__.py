@@ -1,0 +1,1 @@
+"""Batches of atoms and parameters, and the verbs that run them."""

@@ -1,0 +1,149 @@
+"""Atoms as users hold them: pytrees whose Z and occupations can be differentiated."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any, overload
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import ArrayLike
+
+from jatom.errors import InputError
+from jatom.species import Species, parse_selection, parse_species
+
+_MARGIN = 0.01
+"""How far an occupation may pass its shell's limits, which central differences need."""
+
+
+class Atom(eqx.Module):
+    """An atom or ion in one configuration.
+
+    >>> Atom("Cu+").config
+    '[Ar] 3d10'
+    >>> Atom("Ar", config="[Ne] 3s2 3p5").name
+    'Ar+'
+
+    Attributes:
+        Z: The nuclear charge.
+        occupations: The electrons in each of `shells`.
+    """
+
+    Z: Any
+    occupations: Any
+    _species: Species = eqx.field(static=True)
+
+    def __init__(self, element: str | int, config: str | None = None) -> None:
+        species = element if isinstance(element, Species) else parse_species(element, config)
+        self._species, self.Z = species, float(species.Z)
+        self.occupations = np.array(species.occupations)
+
+    @property
+    def name(self) -> str:
+        return self._species.name
+
+    @property
+    def symbol(self) -> str:
+        return self._species.symbol
+
+    @property
+    def charge(self) -> float:
+        return self._species.charge
+
+    @property
+    def config(self) -> str:
+        return self._species.config
+
+    @property
+    def shells(self) -> list[str]:
+        return [shell.label for shell in self._species.shells]
+
+    def replace(
+        self, *, Z: ArrayLike | None = None, occupations: ArrayLike | None = None
+    ) -> "Atom":
+        """The atom with other, perhaps traced, values. It keeps its name, shells and grid.
+
+        >>> Atom("Ne").replace(Z=10.5).Z
+        10.5
+        """
+        Z = self.Z if Z is None else Z
+        occupations = self.occupations if occupations is None else occupations
+        if isinstance(occupations, list | tuple):
+            occupations = jax.numpy.array(occupations, float)
+        if np.ndim(Z) or np.shape(occupations) != np.shape(self.occupations):
+            raise InputError(
+                f"{self.name} takes one Z, and one occupation for each of {self.shells}"
+            )
+        if not isinstance(Z, jax.core.Tracer):
+            Z = float(Z)  # type: ignore[arg-type]
+            if not (abs(Z - self._species.Z) <= 1 and Z > 0):
+                raise InputError(f"Z = {Z} is too far from {self.symbol}: take the nearest element")
+        if not isinstance(occupations, jax.core.Tracer):
+            occupations = np.asarray(occupations, float)
+            for shell, w in zip(self._species.shells, occupations, strict=True):
+                if not -_MARGIN <= w <= shell.capacity + _MARGIN:
+                    raise InputError(
+                        f"{shell.label} holds 0 to {shell.capacity} electrons, not {w}"
+                    )
+        return eqx.tree_at(lambda atom: (atom.Z, atom.occupations), self, (Z, occupations))
+
+    def __repr__(self) -> str:
+        return f"Atom({self.name!r}, config={self.config!r})"
+
+
+class Atoms(eqx.Module):
+    """A sequence of atoms, as `atoms` makes it."""
+
+    _members: tuple[Atom, ...]
+
+    def __len__(self) -> int:
+        return len(self._members)
+
+    def __iter__(self) -> Iterator[Atom]:
+        return iter(self._members)
+
+    @overload
+    def __getitem__(self, index: int) -> Atom: ...
+    @overload
+    def __getitem__(self, index: slice) -> "Atoms": ...
+    def __getitem__(self, index: int | slice) -> "Atom | Atoms":
+        return Atoms(self._members[index]) if isinstance(index, slice) else self._members[index]
+
+    def __repr__(self) -> str:
+        names = [atom.name for atom in self._members]
+        shown = names if len(names) <= 12 else [*names[:6], "...", *names[-3:]]
+        return f"Atoms({len(names)}: {', '.join(shown)})"
+
+
+AtomsLike = Atom | Atoms | str | int | Iterable[Atom | str | int]
+
+
+def atoms(selection: AtomsLike, config: str | None = None) -> Atoms:
+    """A batch of atoms, from text such as `1-92` or `Ne,Ar,Cu+`, or from atoms, names and numbers.
+
+    >>> atoms("H-Li,Cl-")
+    Atoms(4: H, He, Li, Cl-)
+    """
+    single = isinstance(selection, Atom | str | bytes) or not isinstance(selection, Iterable)
+    members: list[Atom] = []
+    for item in [selection] if single else selection:  # type: ignore[union-attr]
+        if isinstance(item, Atom | Species):
+            if config is not None:
+                raise InputError(f"{item.name} has a configuration already: leave out config")
+            members.append(item if isinstance(item, Atom) else Atom(item))  # type: ignore[arg-type]
+        else:
+            members += map(Atom, parse_selection(item, config))  # type: ignore[arg-type]
+    if not members:
+        raise InputError("the selection is empty: give at least one atom")
+    return Atoms(tuple(members))
+
+
+def as_atoms(selection: AtomsLike) -> Atom | Atoms:
+    """One atom for an `Atom` or a name, and a batch for a list or range."""
+    if isinstance(selection, Atom | Atoms):
+        return selection
+    batch = atoms(selection)
+    return (
+        batch[0]
+        if len(batch) == 1 and not isinstance(selection, list | tuple | range | np.ndarray)
+        else batch
+    )

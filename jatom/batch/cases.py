@@ -1,0 +1,148 @@
+"""Atoms and parameter sets broadcast into cases, and sorted into groups of one shape."""
+
+import math
+from collections import defaultdict
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jatom.batch.atom import Atom, AtomsLike, as_atoms
+from jatom.errors import InputError
+from jatom.models.base import Model, check_finite, scalar_parameters, with_parameters
+from jatom.models.hartree import OrbitalDependent
+from jatom.scf.layout import Layout, lay_out
+from jatom.scf.solver import Case
+from jatom.scf.system import Control, ExchangeTerms, System
+from jatom.species import MAX_CASES
+from jatom.species.settings import Settings
+
+
+class Group(NamedTuple):
+    """Cases whose arrays have the same shapes. It is a pytree of arrays only."""
+
+    atoms: tuple[System, ExchangeTerms]  # stacked, each atom once
+    which: Any  # for each case, its row of `atoms`
+    scalars: dict[str, Any]  # for each case, the model's scalar parameters
+    data: Any  # for each case, whatever else its kernel takes
+    model: Any  # the model's other arrays
+    control: Control
+
+    def case(self, skeleton: Model, which: Any, scalars: dict[str, Any]) -> Case:
+        system, terms = jax.tree.map(lambda x: jnp.asarray(x)[which], self.atoms)
+        model = with_parameters(eqx.combine(self.model, skeleton), scalars)
+        return Case(system, terms, model, self.control)
+
+    def rows(self, rows: np.ndarray) -> "Group":
+        """These cases alone, each with a copy of its atom, so that shapes follow their count."""
+        scalars, data = jax.tree.map(lambda x: x[rows], (self.scalars, self.data))
+        atoms = jax.tree.map(lambda x: x[self.which[rows]], self.atoms)
+        return Group(atoms, np.arange(len(rows)), scalars, data, self.model, self.control)
+
+
+class Cases(NamedTuple):
+    shape: tuple[int, ...]
+    skeleton: Model  # what is left of the model without its arrays; it is hashable
+    groups: list[Group]
+    places: list[np.ndarray]  # for each group, where its cases stand in the flattened batch
+    orbitals: list[int]  # for each group, the most orbitals that one of its atoms has
+
+
+def check_model(model: Model, settings: Settings) -> None:
+    if not isinstance(model, Model):
+        raise InputError(
+            f"the model must be an instance of jatom.Model, such as XAlpha(), not {model!r}"
+        )
+    if settings.dirac and isinstance(model, OrbitalDependent):
+        raise InputError(
+            f"{type(model).__name__} with dirac is not supported: it has no Dirac form"
+        )
+    check_finite(model)
+
+
+def batch_shape(selection: AtomsLike, model: Model) -> tuple[int, ...]:
+    """The atoms' axis and the scalar parameters' axes, broadcast as in NumPy."""
+    selection = as_atoms(selection)
+    shapes = {"atoms": () if isinstance(selection, Atom) else (len(selection),)}
+    shapes |= {name: np.shape(getattr(model, name)) for name in scalar_parameters(model)}
+    try:
+        shape = np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        found = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise InputError(
+            f"the shapes do not broadcast: {found}. For every value with every atom, "
+            "give the parameter a last axis of length 1"
+        ) from None
+    if not 0 < math.prod(shape) <= MAX_CASES:
+        raise InputError(f"a batch holds 1 to {MAX_CASES:,} cases, not {math.prod(shape):,}")
+    return shape
+
+
+def arrange(
+    selection: AtomsLike, model: Model, settings: Settings, data: Any = None, *, exact: bool = False
+) -> Cases:
+    """The cases of a call. The leaves of `data` have the batch's axes in front.
+
+    If `exact`, only atoms with equally many orbitals share a group.
+    """
+    check_model(model, settings)
+    selection = as_atoms(selection)
+    members = [selection] if isinstance(selection, Atom) else list(selection)
+    shape = batch_shape(selection, model)
+
+    def flat(x: Any) -> Any:
+        return namespace(x).broadcast_to(_as_array(x), shape).ravel()
+
+    scalars = {name: flat(getattr(model, name)) for name in scalar_parameters(model)}
+    data = jax.tree.map(lambda x: _as_array(x).reshape(-1, *np.shape(x)[len(shape) :]), data)
+    rest = with_parameters(model, dict.fromkeys(scalars))
+    arrays, skeleton = eqx.partition(rest, lambda x: eqx.is_array(x) or isinstance(x, float))
+    arrays = jax.tree.map(_as_array, arrays)
+    control = Control(np.float64(settings.tolerance), np.int64(settings.max_iterations))  # type: ignore
+
+    # The kink of Latter's tail needs twice the points for the same accuracy.
+    refinement = max(model.refinement, 2 if model.latter else 1)
+    layouts = [lay_out(atom._species, settings, refinement) for atom in members]
+    by_shape = defaultdict(list)
+    for i, layout in enumerate(layouts):
+        by_shape[layout.shape, layout.orbitals if exact else 0].append(i)
+
+    member = np.broadcast_to(np.arange(len(members)).reshape(shape and (-1,)), shape).ravel()
+    cases = Cases(shape, skeleton, [], [], [])
+    for numbers in by_shape.values():
+        places = np.flatnonzero(np.isin(member, numbers))
+        stacked = _stack([members[i] for i in numbers], [layouts[i] for i in numbers])
+        own = jax.tree.map(lambda x, places=places: x[places], (scalars, data))
+        which = np.searchsorted(numbers, member[places])
+        cases.groups.append(Group(stacked, which, *own, arrays, control))
+        cases.places.append(places)
+        cases.orbitals.append(max(layouts[i].orbitals for i in numbers))
+    return cases
+
+
+def _stack(members: list[Atom], layouts: list[Layout]) -> tuple[System, ExchangeTerms]:
+    columns = zip(*(layout.leaves for layout in layouts), strict=True)
+    system, terms = jax.tree.unflatten(layouts[0].structure, map(np.array, columns))
+    Z = [atom.Z for atom in members]
+    occupations = [
+        layout.offset + layout.weight * _as_array(atom.occupations)[layout.source]
+        for atom, layout in zip(members, layouts, strict=True)
+    ]
+    xp = namespace(Z, occupations)
+    return system.replace(xp.array(Z, float), xp.array(occupations)), terms
+
+
+def is_traced(*trees: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def namespace(*trees: Any) -> Any:
+    """NumPy for known values, since each operation of JAX would have to be compiled."""
+    return jnp if is_traced(*trees) else np
+
+
+def _as_array(x: Any) -> Any:
+    x = x if isinstance(x, jax.core.Tracer) else np.asarray(x)
+    return x.astype(float) if x.dtype.kind == "f" else x

@@ -1,0 +1,106 @@
+"""The result of `fit`."""
+
+from typing import Any
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+
+from jatom.batch.newton import Outcome
+from jatom.batch.parameters import from_vector
+from jatom.models.base import scalar_parameters, with_parameters
+from jatom.observables.solution import Solution, take
+
+_CAUSES = {
+    Outcome.CONVERGED: "converged",
+    Outcome.BAD_START: "the criterion or its gradient is not finite at the start",
+    Outcome.FLAT: "no interior minimum: the criterion is flat here",
+    Outcome.EDGE: "no interior minimum: still falling where the atom ceases to converge",
+    Outcome.STALLED: "not converged: no step lowers the criterion",
+    Outcome.STEP_LIMIT: "not converged: step limit reached",
+}
+
+
+class Fit(eqx.Module):
+    """Where a fit ended. A batch adds its axes in front, and `fit[i]` takes one case out.
+
+    A shared fit has one of everything, but for `solution` and the energies, which are per atom.
+
+    Attributes:
+        model: The model with the fitted parameters.
+        solution: The atoms, solved with that model.
+        objective: The value of the criterion.
+        parameters: The fitted values, as a vector in the order of `names`.
+        gradient: The criterion's gradient in them.
+        curvature: Its Hessian, from differences of gradients, to about 1 %. It is empty beyond
+            128 parameters.
+        steps: The steps tried, refused ones included.
+        path: The parameters after each step, as (steps + 1, parameters); a case that ended early
+            repeats its last. It is empty beyond 4 parameters.
+        converged: Whether the fit ended at a minimum, within its bounds.
+        energy_above_hf: `energy` less the Hartree-Fock energy, if `compare_hf` asked for it.
+    """
+
+    model: Any
+    solution: Solution
+    objective: Array
+    parameters: Array
+    gradient: Array
+    curvature: Array
+    steps: Array
+    path: Array
+    converged: Array
+    energy_above_hf: Array | None
+    _outcome: Array
+    names: tuple[str, ...] = eqx.field(static=True)
+    _free: tuple[str, ...] = eqx.field(static=True)
+
+    @property
+    def energy(self) -> Array:
+        """`energy_hf` at the fitted parameters."""
+        return self.solution.energy_hf
+
+    @property
+    def status(self) -> Any:
+        """`converged`, or the cause of failure; in a batch, an array of such texts."""
+        start = self.solution.status
+        if np.ndim(start) > np.ndim(self._outcome):
+            failed = [
+                f"{cause} (atom {i})" for i, cause in enumerate(start) if cause != "converged"
+            ]
+            start = failed[0] if failed else "converged"
+
+        def describe(outcome: int, start: str) -> str:
+            return _CAUSES[Outcome(outcome)] if start == "converged" else start
+
+        return np.frompyfunc(describe, 2, 1)(np.asarray(self._outcome), start)
+
+    def __getitem__(self, index: Any) -> "Fit":
+        shape = np.shape(self.steps)
+        if not shape:
+            raise TypeError("this fit has one set of parameters, not a batch of them")
+        numbers = np.arange(np.prod(shape)).reshape(shape)
+        own = {name: value for name, value in vars(self).items() if isinstance(value, Array)}
+        scalars = {name: getattr(self.model, name) for name in scalar_parameters(self.model)}
+        batched = {name: np.broadcast_to(x, shape) for name, x in scalars.items() if np.ndim(x)}
+        model = with_parameters(self.model, take(batched, numbers, index))
+
+        def first(x: Any) -> Any:
+            return x[(0,) * len(shape)] if eqx.is_inexact_array(x) else x
+
+        single = {name: jax.tree.map(first, getattr(self.model, name)) for name in self._free}
+        fields = vars(self) | take(own, numbers, index)
+        model = from_vector(with_parameters(model, single), self._free, fields["parameters"])
+        return Fit(**fields | {"model": model, "solution": self.solution[index]})
+
+    def __repr__(self) -> str:
+        if not isinstance(self.steps, Array) or isinstance(self.steps, jax.core.Tracer):
+            return "Fit(...)"
+        if self.steps.ndim:
+            done = int(np.sum(np.asarray(self.converged)))
+            return f"Fit(shape={self.steps.shape}, {done} of {self.steps.size} converged)"
+        values = zip(self.names[:4], np.asarray(self.parameters), strict=False)
+        shown = ", ".join(f"{name}={value:.6g}" for name, value in values)
+        more = ", ..." if len(self.names) > 4 else ""
+        return f"Fit({shown}{more}, status={self.status!r}, steps={int(self.steps)})"

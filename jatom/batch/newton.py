@@ -1,0 +1,193 @@
+"""The default optimiser: Newton's method in a trust region, for a few to a hundred parameters.
+
+The Hessian comes from differences of exact gradients, so the loop holds the objective once and
+compiles to little more than one gradient does. Parameters are scaled to be of order 1.
+"""
+
+from collections.abc import Callable
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from jatom.radial.dense import solve_symmetric
+
+FEW = 4
+"""More parameters than this are taken to be redundant: they may leave flat directions."""
+_PROBE = 1e-4
+
+
+class Outcome(IntEnum):
+    CONVERGED = 0
+    BAD_START = 1
+    FLAT = 2
+    EDGE = 3
+    STALLED = 4
+    STEP_LIMIT = 5
+    RUNNING = 6
+
+
+class Point(NamedTuple):
+    """An evaluation of the objective. `extra` is whatever warms the start of the next one."""
+
+    x: Array
+    value: Array
+    gradient: Array
+    ok: Array
+    extra: Any
+
+
+class Box(NamedTuple):
+    lower: Array
+    upper: Array
+
+    def holds_back(self, point: Point) -> Array:
+        """Which parameters press against a bound."""
+        x, gradient = point.x, point.gradient
+        return ((x <= self.lower) & (gradient > 0)) | ((x >= self.upper) & (gradient < 0))
+
+
+class Search(NamedTuple):
+    best: Point
+    hessian: Array
+    steps: Array
+    outcome: Array
+    path: Array  # the accepted points; the last one fills the rows that are left
+
+
+Objective = Callable[[Array, Any], Point]
+
+
+class _State(NamedTuple):
+    search: Search
+    trial: Array
+    probe: Array  # the row of the Hessian that the trial measures; past the last for a step
+    side: Array  # the direction in which it probes
+    radius: Array
+    drift: Array  # how far the best point has moved since the Hessian was measured
+
+
+def choose(condition: Array, yes: Any, no: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
+
+
+def unevaluated(x: Array, extra: Any) -> Point:
+    """What stands for the best point before the first evaluation."""
+    return Point(x, jnp.array(jnp.inf, float), jnp.zeros_like(x), jnp.array(False), extra)
+
+
+def record(path: Array, steps: Array, x: Array) -> Array:
+    return jnp.where(jnp.arange(len(path))[:, None] >= steps, x, path)
+
+
+def _damped_step(hessian: Array, gradient: Array, radius: Array) -> tuple[Array, Array]:
+    """Levenberg's step within the radius, and whether it is Newton's own, toward a minimum."""
+    identity, size = jnp.eye(len(gradient)), jnp.max(jnp.abs(hessian))
+    # Curvature below the noise of differencing is none. A few parameters must each have some.
+    noise = 1e-7 * size + 1e-9
+    least = noise if len(gradient) > FEW else -noise
+    first = jnp.maximum(10 * noise, 1e-3 * jnp.linalg.norm(gradient) / radius)
+
+    def attempt(state: tuple) -> tuple:
+        shift, _, _, tries = state
+        step, positive = solve_symmetric(hessian + shift * identity, -gradient)
+        fits = positive & (jnp.linalg.norm(step) <= radius)
+        return jnp.maximum(2 * shift, first), step, fits, tries + 1
+
+    start = least, gradient, jnp.array(False), 0
+    _, step, fits, tries = lax.while_loop(lambda s: ~s[2] & (s[3] < 80), attempt, start)
+    return jnp.where(fits, step, 0.0), tries == 1
+
+
+def _secant(hessian: Array, old: Point, new: Point) -> Array:
+    """One parameter's curvature at the new point, from the cubic through both points."""
+    move = new.x - old.x
+    slope = (new.gradient - old.gradient) / move
+    skew = (3 * (new.gradient + old.gradient) - 6 * (new.value - old.value) / move) / move
+    estimate = slope + jnp.where(jnp.abs(move) > 3e-3, skew, 0.0)
+    return jnp.where(jnp.abs(move) > 1e-5, estimate, hessian)
+
+
+def _learn(state: _State, new: Point) -> _State:
+    """Take in an evaluation: the first one, a probe of the curvature, or a step."""
+    (best, hessian, steps, _, path), _, probe, side, radius, drift = state
+    count, move = len(new.x), new.x - best.x
+    first, probing, length = ~best.ok, probe < count, jnp.linalg.norm(new.x - best.x)
+
+    row = (new.gradient - best.gradient) / jnp.sum(move)
+    hessian = jnp.where(probing & new.ok & (jnp.arange(count)[:, None] == probe), row, hessian)
+    side = jnp.where(probing & ~new.ok, -side, 1.0)
+
+    # Over a short step the energy drowns in rounding, and the gradients judge it instead.
+    change = jnp.where(
+        length < 1e-3, (new.gradient + best.gradient) @ move / 2, new.value - best.value
+    )
+    stepping = ~first & ~probing
+    accepted = stepping & new.ok & (change <= 0)
+    expected = best.gradient @ move + move @ hessian @ move / 2
+    grown = jnp.where(change < expected / 2, jnp.maximum(radius, 2 * length), radius)
+    radius = jnp.where(accepted, grown, jnp.where(stepping, length / 3, radius))
+
+    drift += jnp.where(accepted, length, 0.0)
+    if count == 1:
+        hessian, drift = jnp.where(accepted, _secant(hessian, best, new), hessian), 0 * drift
+    measure = first | (drift > 1e-3)
+    probe = jnp.where(measure, 0, probe + (probing & new.ok))
+
+    best, steps = choose(first | accepted, new, best), steps + stepping
+    search = Search(best, hessian, steps, state.search.outcome, record(path, steps, best.x))
+    return _State(search, new.x, probe, side, radius, jnp.where(measure, 0.0, drift))
+
+
+def minimise(
+    objective: Objective, start: Point, box: Box, max_steps: int, precision: float = 1e-6
+) -> Search:
+    """Step until Newton's step is shorter than `precision`. A point that is not `ok` is refused."""
+    count = len(start.x)
+
+    def advance(old: _State) -> _State:
+        new = objective(old.trial, old.search.best.extra)
+        state = _learn(old, new)
+        best, hessian, steps, _, _ = state.search
+        probing = state.probe < count
+
+        moving = ~box.holds_back(best)
+        gradient = jnp.where(moving, best.gradient, 0.0)
+        reduced = jnp.where(moving & moving[:, None], (hessian + hessian.T) / 2, jnp.eye(count))
+        step, newtonian = _damped_step(reduced, gradient, jnp.maximum(state.radius, 30 * precision))
+        gain = -gradient @ step - step @ reduced @ step / 2
+        if count > FEW:
+            settled, newtonian = gain < 1e-8, state.radius > 30 * precision
+        else:
+            settled = (jnp.max(jnp.abs(step)) < precision) | (gain < 1e-15 * jnp.abs(best.value))
+        cornered = state.radius < precision
+
+        endings = {
+            Outcome.BAD_START: ~best.ok,
+            Outcome.EDGE: ~new.ok & ((old.side < 0) | cornered),
+            Outcome.RUNNING: probing,
+            Outcome.CONVERGED: (settled | cornered) & newtonian,
+            Outcome.STALLED: cornered,
+            Outcome.FLAT: settled,
+            Outcome.STEP_LIMIT: steps >= max_steps,
+        }
+        outcome = jnp.select([*endings.values()], [*map(int, endings)], int(Outcome.RUNNING))
+
+        nudge = _PROBE * state.side * jnp.where(best.x + _PROBE > box.upper, -1.0, 1.0)
+        nudge = jnp.where(jnp.arange(count) == state.probe, nudge, 0.0)
+        trial = jnp.where(probing, best.x + nudge, jnp.clip(best.x + step, *box))
+        return state._replace(search=state.search._replace(outcome=outcome), trial=trial)
+
+    path = jnp.tile(start.x, (max_steps + 1 if count <= FEW else 0, 1))
+    search = Search(
+        start._replace(ok=jnp.array(False)),
+        jnp.zeros((count, count)),
+        0,
+        int(Outcome.RUNNING),
+        path,
+    )  # type: ignore
+    state = _State(search, start.x, count, 1.0, 0.3, 0.0)  # type: ignore[arg-type]
+    search = lax.while_loop(lambda s: s.search.outcome == Outcome.RUNNING, advance, state).search
+    return search._replace(hessian=(search.hessian + search.hessian.T) / 2)

@@ -1,0 +1,62 @@
+"""Compiled programs, kept in memory and, if a store is given, between processes."""
+
+import contextlib
+import pickle
+import threading
+from collections.abc import Callable, Hashable
+from typing import Any, Protocol
+
+import jax
+from jax.experimental import serialize_executable
+
+
+class Store(Protocol):
+    """Keeps bytes under a key. It answers for their being whole, and of this code and machine."""
+
+    def load(self, key: str) -> bytes | None: ...
+    def save(self, key: str, content: bytes) -> None: ...
+
+
+store: Store | None = None
+
+_programs: dict[Hashable, Callable[..., Any]] = {}
+_MOST_PROGRAMS = 256
+_lock = threading.Lock()
+
+
+def compiled(function: Callable[..., Any], static: Hashable, args: Any, lasting: bool) -> Callable:
+    """`function(static, args)`, compiled for the shapes of `args` and taking them alone.
+
+    A program is `lasting`, and may be stored, if the repr of `static` and jatom's own code
+    define it. Loading one skips tracing as well as compiling.
+    """
+    leaves, structure = jax.tree.flatten(args)
+    shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
+    key = function.__name__, static, structure, shapes
+    with _lock:
+        if key not in _programs:
+            if len(_programs) >= _MOST_PROGRAMS:
+                del _programs[next(iter(_programs))]
+            _programs[key] = _obtain(function, static, args, repr(key) if lasting else None)
+        return _programs[key]
+
+
+def _obtain(
+    function: Callable[..., Any], static: Hashable, args: Any, name: str | None
+) -> Callable:
+    if store is not None and name is not None:
+        # Whatever is wrong with a stored program, compiling anew puts it right.
+        with contextlib.suppress(Exception):
+            content = store.load(name)
+            if content is not None:
+                return _deserialise(content)
+
+    program = jax.jit(lambda args: function(static, args)).lower(args).compile()
+    if store is not None and name is not None:
+        with contextlib.suppress(Exception):
+            store.save(name, pickle.dumps(serialize_executable.serialize(program)))
+    return program
+
+
+def _deserialise(content: bytes) -> Callable:
+    return serialize_executable.deserialize_and_load(*pickle.loads(content))

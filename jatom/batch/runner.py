@@ -1,0 +1,181 @@
+"""Running a kernel, a pure function of one case, over a batch: in chunks, on every core."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+from jax.sharding import Mesh, PartitionSpec
+
+from jatom.batch.cases import Cases, Group, is_traced
+from jatom.batch.programs import compiled
+from jatom.models.base import Model
+from jatom.scf.solver import Case
+
+Kernel = Callable[[Case, Any], Any]
+"""Takes a case and its data. It must be hashable, and equal only to kernels that do the same.
+
+If it has `lasting = True`, its repr defines it, and its compiled program may be stored.
+"""
+Progress = Callable[[int, int], None]
+"""Is told how many cases are done, and of how many."""
+
+_CPU_CHUNK = 16
+_GPU_CHUNK = 1024
+_PADDED_WITH_EDGE = {"mesh", "n", "kappa", "share"}
+
+
+class _Task(NamedTuple):
+    kernel: Kernel
+    skeleton: Model
+    width: int  # how many cases are vectorised together
+    devices: int
+
+
+def run(kernel: Kernel, cases: Cases, progress: Progress | None = None) -> Any:
+    """The kernel's results, with the batch's axes in front and other axes padded to one size.
+
+    They are NumPy arrays, unless this is being traced.
+    """
+    if is_traced(cases.groups, jax.device_put(0.0)):
+        task = _Task(kernel, cases.skeleton, _width(), 1)
+        return assemble([_traced(task, group) for group in cases.groups], cases)
+
+    total, done, result = sum(map(len, cases.places)), 0, []
+    for places, chunk in _run_chunks(kernel, cases):
+        result.append((places, chunk))
+        done += len(places)
+        if progress is not None:
+            progress(done, total)
+    places_of_chunks, chunks = map(list, zip(*result, strict=True))
+    return assemble(chunks, cases._replace(places=places_of_chunks))
+
+
+def assemble(parts: list[Any], cases: Cases) -> Any:
+    """The results of the groups as one batch."""
+    total, traced = sum(map(len, cases.places)), is_traced(parts)
+    order = np.argsort(np.concatenate(cases.places))
+
+    def join(path: tuple, *pieces: Any) -> Any:
+        size = tuple(np.max([piece.shape[1:] for piece in pieces], axis=0).astype(int))
+        edge = any(getattr(key, "name", None) in _PADDED_WITH_EDGE for key in path)
+        if traced:
+            whole = jnp.concatenate([_pad(jnp, piece, size, edge, path) for piece in pieces])[order]
+        else:
+            whole = np.empty((total, *size), pieces[0].dtype)
+            for places, piece in zip(cases.places, pieces, strict=True):
+                whole[places] = _pad(np, piece, size, edge, path)
+        return whole.reshape(cases.shape + size)
+
+    return jax.tree.map_with_path(join, *parts)
+
+
+def _pad(xp: Any, x: Any, size: tuple[int, ...], edge: bool, path: tuple) -> Any:
+    """Results are padded with NaN; the orbitals behind them so that they still integrate."""
+    if x.shape[1:] == size:
+        return x
+    widths = [(0, 0)] + [(0, full - own) for own, full in zip(x.shape[1:], size, strict=True)]
+    if edge:
+        return xp.pad(x, widths, mode="edge")
+    inner = any(getattr(key, "name", None) == "_orbitals" for key in path)
+    return xp.pad(x, widths, constant_values=np.nan if x.dtype.kind == "f" and not inner else 0)
+
+
+def _width() -> int:
+    """A CPU is fastest on one atom at a time, which stays in its cache; a GPU wants many."""
+    return 1 if jax.default_backend() == "cpu" else _GPU_CHUNK
+
+
+def map_cases(function: Callable[[Any], Any], rows: Any, width: int | None = None) -> Any:
+    """`function` over the leading axis of `rows`, `width` at a time."""
+    count, width = len(jax.tree.leaves(rows)[0]), width or _width()
+    if count == 1:
+        return jax.tree.map(lambda x: x[None], function(jax.tree.map(lambda x: x[0], rows)))
+    return lax.map(function, rows, batch_size=None if width == 1 else min(width, count))
+
+
+def _one_case(task: _Task, group: Group, row: tuple) -> Any:
+    which, scalars, data = row
+    return task.kernel(group.case(task.skeleton, which, scalars), data)
+
+
+@partial(jax.jit, static_argnums=0)
+def _traced(task: _Task, group: Group) -> Any:
+    rows = group.which, group.scalars, group.data
+    return map_cases(partial(_one_case, task, group), rows, task.width)
+
+
+def _chunk(task: _Task, args: tuple[Group, Any]) -> Any:
+    """A fixed number of cases, of which those that are not `live` only pad."""
+
+    def on_device(atoms: Any, scalars: Any, data: Any, live: Any, shared: tuple) -> Any:
+        rows = jnp.arange(len(live)), scalars, data
+        group = Group(atoms, *rows, *shared)
+        if task.width > 1:
+            return _traced(task, group)
+        solve = jax.jit(partial(_one_case, task))
+
+        def skip(group: Group, row: tuple) -> Any:
+            shapes = solve.eval_shape(group, row)
+            return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+
+        return lax.map(lambda x: lax.cond(x[0], solve, skip, group, x[1]), (live, rows))
+
+    group, live = args
+    if task.devices > 1:
+        split, mesh = PartitionSpec("cases"), Mesh(jax.local_devices(), ("cases",))
+        specs = split, split, split, split, PartitionSpec()
+        on_device = jax.shard_map(
+            on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False
+        )
+    return on_device(group.atoms, group.scalars, group.data, live, (group.model, group.control))
+
+
+def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]]:
+    """The places and results of each chunk. One program serves every batch of a group's shape."""
+    devices, width = jax.local_device_count(), _width()
+    lasting = getattr(kernel, "lasting", False) and type(cases.skeleton).__module__.startswith(
+        "jatom."
+    )
+
+    def work(job: tuple[Group, np.ndarray, np.ndarray, int]) -> tuple[np.ndarray, Any]:
+        group, places, rows, size = job
+        # Dealt in turn, so that a short chunk still uses every device.
+        slots = np.arange(size * devices).reshape(size, devices).T.ravel()
+        args = group.rows(rows[np.minimum(slots, len(rows) - 1)]), slots < len(rows)
+        task = _Task(kernel, cases.skeleton, min(width, size), devices)
+        results, back = compiled(_chunk, task, args, lasting)(args), np.argsort(slots)[: len(rows)]
+        return places[rows], jax.tree.map(lambda x: np.asarray(x)[back], results)
+
+    jobs = []
+    for group, places in zip(cases.groups, cases.places, strict=True):
+        size = (
+            _CPU_CHUNK
+            if width == 1
+            else min(width, 8 ** int(np.ceil(np.log(len(places) + 1) / np.log(8))))
+        )
+        starts = range(0, len(places), size * devices)
+        jobs += [
+            (group, places, np.arange(i, min(i + size * devices, len(places))), size)
+            for i in starts
+        ]
+
+    # A lone CPU device runs each call on one core, so threads bring in the others.
+    threads = min(len(jobs), _cores() if width == devices == 1 else 1)
+    if threads == 1:
+        yield from map(work, jobs)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        yield from pool.map(work, jobs)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,214 @@
+"""`sensitivity`: Jacobians of a solution, and the shape and movement of an optimum."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jatom.batch.atom import Atom, AtomsLike, as_atoms
+from jatom.batch.cases import arrange, batch_shape, check_model, is_traced
+from jatom.batch.fit_result import Fit
+from jatom.batch.fitting import fit
+from jatom.batch.parameters import all_parameters, choose_free, entry_names, from_vector, to_vector
+from jatom.batch.runner import Progress, run
+from jatom.batch.solving import finish, to_device
+from jatom.errors import InputError
+from jatom.models.base import Model, scalar_parameters
+from jatom.models.xalpha import XAlpha
+from jatom.observables.solution import Solution, solve_case
+from jatom.scf.layout import lay_out
+from jatom.scf.solver import Case
+from jatom.species.settings import Options, Settings, check_range
+
+
+class Optimum(eqx.Module):
+    """The minimum of `energy_hf` in the parameters `fit.names`. NaN unless `fit.converged`.
+
+    Attributes:
+        hessian: The exact second derivatives, as (parameters, parameters).
+        soft_direction: The unit vector along which the energy rises least.
+        soft_curvature: The second derivative along it.
+        half_widths: How far each parameter can move, with the other free ones following it,
+            while the quadratic model of the energy rises by no more than `within`.
+        shift: For `Z`, `occupations` and each fixed parameter, the derivative of the optimum in
+            it, with the free parameters' axis first.
+    """
+
+    fit: Fit
+    hessian: Array
+    soft_direction: Array
+    soft_curvature: Array
+    half_widths: Array
+    shift: dict[str, Array]
+    within: float = eqx.field(static=True)
+
+
+class Sensitivity(eqx.Module):
+    """First derivatives of a solution. A batch adds its axes in front, and pads with NaN.
+
+    Attributes:
+        solution: The point at which they are taken.
+        jacobian: `jacobian[quantity][variable]`, with the quantity's axes before the variable's.
+            The quantities are `energy_hf`, `energy_functional` (if the model has one),
+            `eigenvalues`, and `moments`, which is (powers, orbitals). The variables are each of
+            the model's parameters, `Z`, and `occupations`, in the order of `Atom.shells`.
+        optimum: What `optimum=True` asks for.
+        powers: The n of the moments ⟨rⁿ⟩.
+    """
+
+    solution: Solution
+    jacobian: dict[str, dict[str, Array]]
+    optimum: Optimum | None
+    powers: tuple[float, ...] = eqx.field(static=True)
+
+
+@dataclass(frozen=True)
+class _Derivatives:
+    """The kernel. Its variables are the parameters' vector, Z, and changes of the occupations."""
+
+    fields: tuple[str, ...]
+    powers: tuple[float, ...]
+    second: bool
+    lasting = True
+
+    def __call__(self, case: Case, data: tuple[Array, Array]) -> tuple:
+        theta, (source, weight) = data[0], data[1][:, : len(case.system.n)]
+        count, lanes = len(theta), len(source)
+
+        def solved(x: Array) -> Solution:
+            occupations = case.system.occupations + weight * x[count + 1 :][source.astype(int)]
+            model = from_vector(case.model, self.fields, x[:count])
+            system = case.system.replace(x[count], occupations)
+            return solve_case(case._replace(system=system, model=model))
+
+        def quantities(x: Array) -> tuple[dict[str, Any], Solution]:
+            s = solved(x)
+            moments = jnp.stack([s.moment(power) for power in self.powers])
+            values = {"energy_hf": s.energy_hf, "energy_functional": s.energy_functional}
+            values |= {"eigenvalues": s.eigenvalues, "moments": moments}
+            return {name: value for name, value in values.items() if value is not None}, s
+
+        x = jnp.concatenate([theta, case.system.Z[None], jnp.zeros(lanes)])
+        jacobian, solution = jax.jacfwd(quantities, has_aux=True)(x)
+        hessian = jax.hessian(lambda x: solved(x).energy_hf)(x)[:count] if self.second else None
+        return solution, jacobian, hessian
+
+
+def sensitivity(
+    atoms: AtomsLike,
+    model: Model | None = None,
+    *,
+    powers: Iterable[float] = (-1, 1, 2),
+    optimum: bool = False,
+    free: str | Iterable[str] | None = None,
+    within: float = 1e-3,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Sensitivity:
+    """Derivatives of energies, eigenvalues and moments in the parameters, Z and the occupations.
+
+    >>> result = sensitivity("Ar", XAlpha(alpha=1))
+    >>> round(float(result.jacobian["energy_hf"]["alpha"]), 4)
+    0.8331
+
+    Args:
+        atoms: As for `solve`.
+        model: The model; `XAlpha()` by default.
+        powers: The n of the moments ⟨rⁿ⟩.
+        optimum: Minimise `energy_hf` first, take the derivatives there, and describe the minimum.
+        free: The parameters of that fit.
+        within: The rise of the energy, in hartree, that `Optimum.half_widths` allows.
+        progress: Called with the number of cases done and their total.
+        **options: As for `solve`.
+    """
+    atoms, settings = as_atoms(atoms), Settings(**options)
+    model = XAlpha() if model is None else model
+    check_model(model, settings)
+    powers = tuple(powers)
+    for power in powers or [None]:
+        check_range("each of powers", power, -2, 20)
+    check_range("within", within, 1e-12, 1e3)
+    if free is not None and not optimum:
+        raise InputError("free names the parameters of the optimum: ask for optimum too")
+    if is_traced(atoms, model):
+        raise InputError("sensitivity cannot be traced: differentiate solve itself")
+
+    shape, fields = batch_shape(atoms, model), all_parameters(model)
+    blocks = _blocks(model, fields)
+    theta = np.array(
+        np.broadcast_to(to_vector(model, fields), (*shape, len(entry_names(model, fields))))
+    )
+    fitted = fit(atoms, model, free=free, **options) if optimum else None
+    if fitted is not None:
+        varied = np.concatenate([np.ravel(blocks[name]) for name in choose_free(model, free)])
+        theta[..., varied] = np.asarray(fitted.parameters)
+
+    members = [atoms] if isinstance(atoms, Atom) else list(atoms)
+    layouts = [lay_out(atom._species, settings, model.refinement) for atom in members]
+    lanes = np.zeros((len(members), 2, max(len(layout.source) for layout in layouts)))
+    for row, layout in zip(lanes, layouts, strict=True):
+        row[:, : len(layout.source)] = layout.source, layout.weight
+    lanes = np.broadcast_to(lanes if shape else lanes[0], shape + lanes.shape[1:])
+
+    cases = arrange(atoms, model, settings, (theta, lanes))
+    kernel = _Derivatives(fields, tuple(map(float, powers)), optimum)
+    solution, jacobian, hessian = run(kernel, cases, progress)
+
+    shells = np.array([len(atom.shells) for atom in members]).reshape(shape and (-1,))
+    blocks |= {
+        "Z": np.array(theta.shape[-1]),
+        "occupations": theta.shape[-1] + 1 + np.arange(shells.max()),
+    }
+    real = np.broadcast_to(np.arange(shells.max()) < shells[..., None], (*shape, shells.max()))
+
+    def by_variable(matrix: np.ndarray, names: Iterable[str]) -> dict[str, Any]:
+        parts = {name: matrix[..., blocks[name]] for name in names}
+        mask = np.expand_dims(real, tuple(range(len(shape), matrix.ndim - 1)))
+        return parts | {"occupations": np.where(mask, parts["occupations"], np.nan)}
+
+    for name in ("eigenvalues", "moments"):
+        bound = solution.bound if name == "eigenvalues" else solution.bound[..., None, :]
+        jacobian[name] = np.where(bound[..., None], jacobian[name], np.nan)[
+            ..., : max(cases.orbitals), :
+        ]
+    jacobian = {name: by_variable(matrix, blocks) for name, matrix in jacobian.items()}
+
+    minimum = None
+    if fitted is not None:
+        *shape_of_minimum, shift = _describe(hessian[..., varied, :], varied, fitted, within)
+        shift = by_variable(shift, [name for name in blocks if name not in fitted._free])
+        minimum = Optimum(fitted, *to_device((*shape_of_minimum, shift)), within)
+    return Sensitivity(finish(solution, cases), to_device(jacobian), minimum, kernel.powers)
+
+
+def _blocks(model: Model, fields: tuple[str, ...]) -> dict[str, np.ndarray]:
+    """Where each parameter stands in the vector of variables."""
+    blocks, start = {}, 0
+    for name in fields:
+        size = len(entry_names(model, (name,)))
+        blocks[name] = (
+            np.array(start) if name in scalar_parameters(model) else start + np.arange(size)
+        )
+        start += size
+    return blocks
+
+
+def _describe(rows: np.ndarray, varied: np.ndarray, fitted: Fit, within: float) -> list[np.ndarray]:
+    """The fields of `Optimum`, from the rows of the full Hessian that belong to free parameters."""
+    ok = np.asarray(fitted.converged) & np.isfinite(rows[..., varied]).all(axis=(-2, -1))
+    hessian = np.where(ok[..., None, None], rows[..., varied], np.eye(len(varied)))
+    curvatures, directions = np.linalg.eigh(hessian)
+    soft = directions[..., 0]
+    soft *= np.sign(np.take_along_axis(soft, np.argmax(np.abs(soft), axis=-1)[..., None], -1))
+
+    # A direction without curvature leaves the parameters on it unbounded.
+    inverse = directions / np.maximum(curvatures, 1e-300)[..., None, :] @ directions.mT
+    half_widths = np.sqrt(2 * within * np.diagonal(inverse, axis1=-2, axis2=-1))
+    # The gradient stays zero at the optimum: H dθ + (∂²E/∂θ∂x) dx = 0.
+    results = hessian, soft, curvatures[..., 0], half_widths, -inverse @ rows
+    return [np.where(ok.reshape(ok.shape + (1,) * (x.ndim - ok.ndim)), x, np.nan) for x in results]

@@ -1,0 +1,63 @@
+"""What every observable starts from, and how a failed case is kept out of its value."""
+
+import equinox as eqx
+import jax.numpy as jnp
+from jax import Array
+
+from jatom.radial.mesh import Column, Lanes, PerLane
+from jatom.scf.local import Field
+from jatom.scf.status import Verdict
+from jatom.scf.system import System
+
+
+class Orbitals(eqx.Module):
+    """The orbitals of one atom."""
+
+    system: System
+    field: Field
+    verdict: Verdict
+    void: Array
+    common: bool = eqx.field(static=True)  # whether all orbitals share one potential
+
+    def whole(self, value: Array) -> Array:
+        """A quantity of the atom: NaN unless it converged."""
+        return jnp.where(self.verdict.ok, value, 0.0) + self.void
+
+    def each(self, value: Array) -> Array:
+        """A quantity with one row for each orbital: NaN for those that are not bound."""
+        sound = jnp.expand_dims(self.verdict.sound, range(1, value.ndim))
+        return jnp.where(sound, value, jnp.nan) + self.void
+
+    def each_pair(self, value: Array) -> Array:
+        return self.each(self.each(value.T).T)
+
+    def summed(self, value: Array) -> Array:
+        """The sum over electrons of a quantity whose last axis runs over orbitals."""
+        return jnp.sum(value * self.system.occupations, axis=-1)
+
+    @property
+    def V(self) -> Lanes:
+        return self.system.nuclear_potential() + self.field.screening
+
+    @property
+    def P(self) -> Lanes:
+        return self.field.levels.P
+
+    @property
+    def Q(self) -> Lanes:
+        if not self.system.dirac:
+            return jnp.zeros_like(self.P)
+        return self.system.channels().small(self.V, *self.field.levels) / self.system.c
+
+    @property
+    def densities(self) -> Lanes:
+        return self.P**2 + self.Q**2
+
+    @property
+    def radial_density(self) -> Column:
+        return self.summed(self.densities)[:, None]
+
+    def mean(self, f: Lanes, power: Array | float) -> PerLane:
+        """⟨f⟩ of each orbital, for f that goes as r^power at the origin."""
+        total = 2 * self.system.channels().power + power
+        return self.system.mesh.integrate_from_origin(f * self.densities, total)

@@ -1,0 +1,270 @@
+"""The result of `solve`."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jaxtyping import ArrayLike
+
+from jatom.errors import InputError
+from jatom.models.hartree import OrbitalDependent
+from jatom.observables import corrections, functions, integrals
+from jatom.observables.energies import energies
+from jatom.observables.orbitals import Orbitals
+from jatom.scf.local import Field
+from jatom.scf.solver import Case, self_consistent
+from jatom.scf.status import Status
+from jatom.species import Shell
+
+
+class Solution(eqx.Module):
+    """Self-consistent atoms, in hartree atomic units. Every number in it is differentiable.
+
+    A batch adds its axes in front, and `solution[i]` takes one case out. Orbitals come in the
+    order of `labels`. NaN stands where there is no number to give: in a case that failed (see
+    `status`), for an empty shell that is not `bound`, and past an atom's last orbital in a batch.
+
+    Attributes:
+        energy_hf: The configuration-average Hartree-Fock expression, with these orbitals:
+            `energy_kinetic` + `energy_nuclear` + `energy_hartree` + `energy_exchange`.
+        energy_functional: The model's own total energy, in which `energy_xc` replaces
+            `energy_exchange`. Both are None if the model has none.
+        virial_ratio: -V/T of the Hartree-Fock expression, which is 2 at its minimum.
+        eigenvalues: ε of each orbital.
+        core_energies: I = ⟨kinetic + nuclear⟩ of each orbital.
+        one_electron_energies: I plus the electron's average repulsion by all the others.
+    """
+
+    energy_hf: Array
+    energy_functional: Array | None
+    energy_kinetic: Array
+    energy_nuclear: Array
+    energy_hartree: Array
+    energy_exchange: Array
+    energy_xc: Array | None
+    virial_ratio: Array
+    eigenvalues: Array
+    core_energies: Array
+    one_electron_energies: Array
+    converged: Array
+    _orbitals: Orbitals
+
+    @property
+    def Z(self) -> Array:
+        return self._orbitals.system.Z
+
+    @property
+    def occupations(self) -> Array:
+        return self._orbitals.system.occupations
+
+    @property
+    def bound(self) -> Array:
+        """Which orbitals have values: bound ones that the grid holds, of converged cases."""
+        return self._orbitals.verdict.sound
+
+    @property
+    def iterations(self) -> Array:
+        return self._orbitals.verdict.iterations
+
+    @property
+    def labels(self) -> Any:
+        """The orbitals' names, such as `2p` or `2p-`; in a batch, a list for each case."""
+        names = orbital_labels(self._orbitals.system)
+
+        def trimmed(rows: np.ndarray) -> list:
+            return [*filter(None, rows)] if rows.ndim == 1 else [trimmed(row) for row in rows]
+
+        return trimmed(names)
+
+    @property
+    def status(self) -> Any:
+        """`converged`, or the cause of failure; in a batch, an array of such texts."""
+        verdict, names = self._orbitals.verdict, orbital_labels(self._orbitals.system)
+        shell = np.take_along_axis(names, np.asarray(verdict.lane)[..., None], axis=-1)[..., 0]
+        describe = np.frompyfunc(lambda code, name: Status(code).describe(name), 2, 1)
+        return describe(np.asarray(verdict.code), shell)
+
+    @property
+    def r(self) -> Array:
+        """The grid's radii. In a batch, a shorter grid repeats its last point."""
+        return self._observe(functions.radii)
+
+    @property
+    def weights(self) -> Array:
+        """The quadrature weights: ∫ f dr is the sum of `weights` times f(`r`)."""
+        return self._observe(functions.weights)
+
+    @property
+    def orbitals(self) -> Array:
+        """P = rR as (orbitals, points), positive near the nucleus, with ∫ (P² + Q²) dr = 1."""
+        return self._observe(functions.large)
+
+    @property
+    def small_components(self) -> Array:
+        """Q as (orbitals, points); zero under the Schrödinger equation."""
+        return self._observe(functions.small)
+
+    @property
+    def radial_density(self) -> Array:
+        """4πr²ρ, whose integral over r is the number of electrons."""
+        return self._observe(functions.radial_density)
+
+    @property
+    def potential(self) -> Array:
+        """The whole potential, as (points,), or (orbitals, points) if each orbital has its own.
+
+        Hartree-Fock has no local potential: there it is that of nucleus and other electrons.
+        """
+        return self._observe(functions.potential)
+
+    @property
+    def exchange_potential(self) -> Array:
+        """`potential` less the nuclear potential and the Hartree potential of all electrons."""
+        return self._observe(functions.exchange_potential)
+
+    def moment(self, power: float) -> Array:
+        """⟨r^power⟩ of each orbital; infinite where the integral diverges."""
+        return self._observe(integrals.moment, float(power))
+
+    def slater_f(self, k: int) -> Array:
+        """F^k(a, b) of each pair of orbitals."""
+        return self._observe(integrals.slater_f, _multipole(k))
+
+    def slater_g(self, k: int) -> Array:
+        """G^k(a, b) of each pair of orbitals."""
+        return self._observe(integrals.slater_g, _multipole(k))
+
+    def scattering_factor(self, s: ArrayLike) -> Array:
+        """The X-ray scattering factor at each s = sin θ / λ, in Å⁻¹."""
+        return self._observe(integrals.scattering_factor, jnp.asarray(s, float))
+
+    @property
+    def overlaps(self) -> Array:
+        """⟨a|b⟩ of each pair of orbitals; zero where their angular parts differ."""
+        return self._observe(integrals.overlaps)
+
+    @property
+    def susceptibility(self) -> Array:
+        """Langevin's diamagnetic susceptibility, in cm³/mol (cgs). It is negative."""
+        return self._observe(integrals.susceptibility)
+
+    @property
+    def spin_orbit(self) -> Array:
+        """ζ of each orbital, from `potential`. Not for the Dirac equation."""
+        return self._observe(corrections.spin_orbit)
+
+    @property
+    def mass_velocity(self) -> Array:
+        """The mass-velocity correction of one electron in each orbital. Not for Dirac."""
+        return self._observe(corrections.mass_velocity)
+
+    @property
+    def darwin(self) -> Array:
+        """The Darwin correction of one electron in each orbital. Not for Dirac."""
+        return self._observe(corrections.darwin)
+
+    @property
+    def correlation(self) -> Array:
+        """Cowan's correlation correction of one electron in each orbital."""
+        return self._observe(corrections.correlation)
+
+    @property
+    def energy_relativistic(self) -> Array:
+        """`mass_velocity` and `darwin`, summed over the electrons."""
+        return self._observe(corrections.energy_relativistic)
+
+    @property
+    def energy_correlation(self) -> Array:
+        """`correlation`, summed over the electrons."""
+        return self._observe(corrections.energy_correlation)
+
+    def __getitem__(self, index: Any) -> "Solution":
+        if not np.ndim(self.converged):
+            raise TypeError("this solution is one case, not a batch")
+        picked = take(self, np.arange(self.converged.size).reshape(self.converged.shape), index)
+        used = picked._orbitals.system.used
+        if isinstance(used, jax.core.Tracer):
+            return picked
+        return trim(picked, int(np.sum(np.asarray(used), axis=-1).max(initial=0)))
+
+    def __repr__(self) -> str:
+        if isinstance(self.energy_hf, jax.core.Tracer) or not isinstance(self.converged, Array):
+            return "Solution(...)"
+        if not self.converged.ndim:
+            return f"Solution(status={self.status!r}, energy_hf={float(self.energy_hf):.8f})"
+        done = int(np.sum(np.asarray(self.converged)))
+        return f"Solution(shape={self.converged.shape}, {done} of {self.converged.size} converged)"
+
+    def _observe(self, observable: Callable[..., Array], *args: Any) -> Array:
+        return _over_cases(observable, self._orbitals, *args)
+
+
+def solve_case(case: Case, start: Field | None = None) -> Solution:
+    """One atom with one set of parameters."""
+    result = self_consistent(case, start)
+    common = not isinstance(case.model, OrbitalDependent)
+    o = Orbitals(result.system, result.field, result.verdict, result.void, common)
+    e = energies(result, case.terms)
+    totals = e.hf, e.functional, e.kinetic, e.nuclear, e.hartree, e.exchange, e.xc, e.virial_ratio
+    per_orbital = result.field.levels.energy, e.core, e.one_electron
+    return Solution(*jax.tree.map(o.whole, totals), *map(o.each, per_orbital), o.verdict.ok, o)  # type: ignore
+
+
+def take(tree: Any, numbers: np.ndarray, index: Any) -> Any:
+    """`index` into the batch axes of every leaf; `numbers` counts the cases over those axes."""
+    rows = numbers[index]
+
+    def pick(x: Array) -> Array:
+        host = x if isinstance(x, jax.core.Tracer) else np.asarray(x)
+        return jax.device_put(host.reshape(-1, *x.shape[numbers.ndim :])[rows])
+
+    return jax.tree.map(pick, tree)
+
+
+def trim(solution: Solution, count: int) -> Solution:
+    """The solution with only its first `count` lanes."""
+
+    def cut(x: Any) -> Any:
+        if isinstance(x, jax.core.Tracer | np.ndarray):
+            return x[..., :count]
+        return jax.device_put(np.asarray(x)[..., :count])
+
+    def lanes(s: Solution) -> tuple:
+        system, field, verdict = s._orbitals.system, s._orbitals.field, s._orbitals.verdict
+        shells = system.occupations, system.n, system.l, system.kappa, system.used
+        per_orbital = s.eigenvalues, s.core_energies, s.one_electron_energies, verdict.sound
+        return *shells, system.shell, system.share, field.screening, *field.levels, *per_orbital
+
+    return eqx.tree_at(lanes, solution, replace_fn=cut)
+
+
+def orbital_labels(system: Any) -> np.ndarray:
+    """An array with the name of each lane, which is empty for an unused one."""
+
+    def label(n: float, l: float, kappa: float, used: bool) -> str:
+        side = 0 if l == 0 or not system.dirac else -1 if kappa > 0 else 1
+        return Shell(int(n), int(l), side).label if used else ""
+
+    columns = (np.asarray(x) for x in (system.n, system.l, system.kappa, system.used))
+    return np.frompyfunc(label, 4, 1)(*columns)
+
+
+@partial(jax.jit, static_argnums=0)
+def _over_cases(observable: Callable[..., Array], orbitals: Orbitals, *args: Any) -> Array:
+    shape = orbitals.void.shape
+    if not shape:
+        return observable(orbitals, *args)
+    flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(shape) :]), orbitals)
+    values = lax.map(lambda o: observable(o, *args), flat)
+    return values.reshape(shape + values.shape[1:])
+
+
+def _multipole(k: int) -> float:
+    if k not in range(16):
+        raise InputError(f"k = {k!r}: the order of a Slater integral is a whole number up to 15")
+    return float(k)

@@ -1,0 +1,1 @@
+"""Reproductions, studies and benchmarks. Each runs as `python -m experiments.NAME`."""

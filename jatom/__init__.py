@@ -47,6 +47,7 @@ _HOMES = {
     "sensitivity": "batch.sensitivities",
     "Sensitivity": "batch.sensitivities",
     "Optimum": "batch.sensitivities",
+    "sweep": "io.sweep",
 }
 __all__ = list(_HOMES)
 

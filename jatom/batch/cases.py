@@ -13,10 +13,11 @@ from jatom.batch.atom import Atom, AtomsLike, as_atoms
 from jatom.errors import InputError
 from jatom.models.base import Model, check_finite, scalar_parameters, with_parameters
 from jatom.models.hartree import OrbitalDependent
+from jatom.observables.solution import Origin
 from jatom.scf.layout import Layout, lay_out
 from jatom.scf.solver import Case
 from jatom.scf.system import Control, ExchangeTerms, System
-from jatom.species import MAX_CASES
+from jatom.species import MAX_CASES, Species
 from jatom.species.settings import Settings
 
 
@@ -48,6 +49,9 @@ class Cases(NamedTuple):
     groups: list[Group]
     places: list[np.ndarray]  # for each group, where its cases stand in the flattened batch
     orbitals: list[int]  # for each group, the most orbitals that one of its atoms has
+    species: tuple[Species, ...]
+    atom: np.ndarray  # for each case, its place in `species`
+    origin: Origin
 
 
 def check_model(model: Model, settings: Settings) -> None:
@@ -110,7 +114,9 @@ def arrange(
         by_shape[layout.shape, layout.orbitals if exact else 0].append(i)
 
     member = np.broadcast_to(np.arange(len(members)).reshape(shape and (-1,)), shape).ravel()
-    cases = Cases(shape, skeleton, [], [], [])
+    species = tuple(atom._species for atom in members)
+    origin = Origin(type(model).__name__, model.latter, settings)
+    cases = Cases(shape, skeleton, [], [], [], species, member.reshape(shape), origin)
     for numbers in by_shape.values():
         places = np.flatnonzero(np.isin(member, numbers))
         stacked = _stack([members[i] for i in numbers], [layouts[i] for i in numbers])

@@ -108,7 +108,7 @@ def _each(method: Method, cases: Cases, progress: Progress | None) -> Search:
         return run(method, cases, progress)
     parts = []
     for group, places, count in zip(cases.groups, cases.places, cases.orbitals, strict=True):
-        alone = Cases((len(places),), cases.skeleton, [group], [np.arange(len(places))], [count])
+        alone = cases._replace(shape=places.shape, groups=[group], places=[np.arange(len(places))])
         parts.append(run(replace(method, orbitals=count), alone))
         if progress is not None:
             progress(sum(map(len, cases.places[: len(parts)])), sum(map(len, cases.places)))

@@ -1,6 +1,6 @@
 """`solve`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import jax
@@ -56,8 +56,9 @@ def solve(
 
 
 def finish(solution: Solution, cases: Cases) -> Solution:
-    """A batch's solution as users get it: without idle lanes, and as JAX arrays."""
-    return to_device(trim(solution, max(cases.orbitals)))
+    """A batch's solution as users get it: named, without idle lanes, and as JAX arrays."""
+    labelled = replace(solution, _atom=cases.atom, _species=cases.species, origin=cases.origin)  # type: ignore[arg-type]
+    return to_device(trim(labelled, max(cases.orbitals)))
 
 
 def to_device(tree: Any) -> Any:

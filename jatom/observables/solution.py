@@ -1,6 +1,7 @@
 """The result of `solve`."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ from jax import Array, lax
 from jaxtyping import ArrayLike
 
 from jatom.errors import InputError
+from jatom.models.base import scalar_parameters
 from jatom.models.hartree import OrbitalDependent
 from jatom.observables import corrections, functions, integrals
 from jatom.observables.energies import energies
@@ -19,7 +21,17 @@ from jatom.observables.orbitals import Orbitals
 from jatom.scf.local import Field
 from jatom.scf.solver import Case, self_consistent
 from jatom.scf.status import Status
-from jatom.species import Shell
+from jatom.species import Shell, Species
+from jatom.species.settings import Settings
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The model's class, its tail and the options with which a solution was made."""
+
+    model: str
+    latter: bool
+    settings: Settings
 
 
 class Solution(eqx.Module):
@@ -38,6 +50,8 @@ class Solution(eqx.Module):
         eigenvalues: ε of each orbital.
         core_energies: I = ⟨kinetic + nuclear⟩ of each orbital.
         one_electron_energies: I plus the electron's average repulsion by all the others.
+        parameters: The model's scalar parameters.
+        origin: The name of the model's class, `latter`, and the options as `settings`.
     """
 
     energy_hf: Array
@@ -52,7 +66,21 @@ class Solution(eqx.Module):
     core_energies: Array
     one_electron_energies: Array
     converged: Array
+    parameters: dict[str, Array]
     _orbitals: Orbitals
+    _atom: Array | None = None  # each case's place in `_species`
+    _species: tuple[Species, ...] = eqx.field(default=(), static=True)
+    origin: Origin | None = eqx.field(default=None, static=True)
+
+    @property
+    def names(self) -> Any:
+        """The atom's name, such as `Cu+`; in a batch, an array of them."""
+        return np.array([s.name for s in self._species], object)[np.asarray(self._atom)]
+
+    @property
+    def configs(self) -> Any:
+        """The atom's configuration as text; in a batch, an array of them."""
+        return np.array([s.config for s in self._species], object)[np.asarray(self._atom)]
 
     @property
     def Z(self) -> Array:
@@ -212,7 +240,9 @@ def solve_case(case: Case, start: Field | None = None) -> Solution:
     e = energies(result, case.terms)
     totals = e.hf, e.functional, e.kinetic, e.nuclear, e.hartree, e.exchange, e.xc, e.virial_ratio
     per_orbital = result.field.levels.energy, e.core, e.one_electron
-    return Solution(*jax.tree.map(o.whole, totals), *map(o.each, per_orbital), o.verdict.ok, o)  # type: ignore
+    values = *jax.tree.map(o.whole, totals), *map(o.each, per_orbital)
+    parameters = {name: getattr(case.model, name) for name in scalar_parameters(case.model)}
+    return Solution(*values, o.verdict.ok, parameters, o)
 
 
 def take(tree: Any, numbers: np.ndarray, index: Any) -> Any:

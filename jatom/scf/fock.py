@@ -4,16 +4,15 @@ That potential's Green's function turns each residual into a correction, so no e
 exchange source is ever shot, and an orbital cannot slip to another number of nodes by a jump.
 """
 
-from collections.abc import Callable
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jatom.models.hx import HX
 from jatom.radial.levels import Levels, Newton
 from jatom.radial.mesh import Lanes
 from jatom.scf import local
-from jatom.scf.implicit import differentiable
+from jatom.scf.implicit import Update, differentiable
 from jatom.scf.local import Field
 from jatom.scf.mixing import Iterate, Mixer, find_fixed_point
 from jatom.scf.pairs import fock_repulsion
@@ -57,15 +56,15 @@ def _rotations(system: System, fixed: System, fock: Array, energy: Array) -> Arr
     return -torque / gap
 
 
-def _map(system: System, terms: ExchangeTerms, start: Field) -> Callable[[Iterate], Iterate]:
+def _prepare(given: tuple[System, ExchangeTerms, Field]) -> Update:
     """One correction of the orbitals, which are held as P √dr."""
-    fixed = lax.stop_gradient(system)
+    fixed, terms, start = given
     newton = Newton.at(fixed.channels(), fixed.nuclear_potential() + start.screening, start.levels)
-    root, identity = jnp.sqrt(fixed.mesh.dr), jnp.eye(len(system.l))
-    siblings = (system.l == system.l[:, None]) & system.used & system.used[:, None]
+    root, identity = jnp.sqrt(fixed.mesh.dr), jnp.eye(len(fixed.l))
+    siblings = (fixed.l == fixed.l[:, None]) & fixed.used & fixed.used[:, None]
 
-    def update(x: Iterate) -> Iterate:
-        y = x.mixed
+    def update(inputs: tuple[System, ExchangeTerms, Field], x: Iterate) -> Iterate:
+        system, y = inputs[0], x.mixed
 
         def elements(f: Lanes) -> Array:
             return jnp.where(siblings, y.T @ f, 0.0)
@@ -84,10 +83,11 @@ def converge(
     system: System, terms: ExchangeTerms, start: Field, control: Control
 ) -> tuple[Levels, Array, Array]:
     """The orbitals, their error in units of the tolerance, and the iteration count."""
-    correct, root = _map(system, terms, start), jnp.sqrt(system.mesh.dr)
+    given = system, terms, start
+    correct, root = _prepare(given), jnp.sqrt(system.mesh.dr)
 
     def update(x: Iterate) -> tuple[Iterate, Array]:
-        y = correct(x)
+        y = correct(given, x)
         return y, jnp.sqrt(jnp.sum((y.mixed - x.mixed) ** 2)) / control.tolerance
 
     first = Iterate(start.levels.P * root, ())
@@ -96,11 +96,11 @@ def converge(
 
 
 def linearise(
-    system: System, terms: ExchangeTerms, start: Field, P: Lanes, ok: Array, control: Control
+    system: System, terms: ExchangeTerms, start: Field, P: Lanes, control: Control
 ) -> Levels:
     """Converged orbitals, made differentiable in the system."""
     root = jnp.sqrt(system.mesh.dr)
-    x = differentiable(_map(system, terms, start), Iterate(P * root, ()), ok, _MIXER, control)
+    x = differentiable(Iterate(P * root, ()), (system, terms, start), _prepare, _MIXER, control)
     return _levels(system, terms, x.mixed / root)
 
 

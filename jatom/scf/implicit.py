@@ -1,50 +1,83 @@
 """Derivatives of a converged fixed point, to any order, in forward and reverse mode."""
 
 from collections.abc import Callable
+from functools import partial
 
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
 from jatom.scf.mixing import Iterate, Mixer, find_fixed_point
+from jatom.scf.primitive import with_derivative
 from jatom.scf.system import Control
+
+Update = Callable[[PyTree, Iterate], Iterate]
 
 
 def differentiable(
-    update: Callable[[Iterate], Iterate], x: Iterate, ok: Array, mixer: Mixer, control: Control
+    x: Iterate,
+    inputs: PyTree,
+    prepare: Callable[[PyTree], Update],
+    mixer: Mixer,
+    control: Control,
 ) -> Iterate:
-    """x, a fixed point of `update`, with its derivative in all that `update` closes over.
+    """x, a fixed point of `update = prepare(inputs)`, with its derivative in the inputs.
 
-    By the implicit function theorem dx = (1 - ∂update/∂x)⁻¹ d(update). The mixer solves that
-    system or its transpose; if it fails, the derivative is NaN. It does not try unless `ok`.
+    By the implicit function theorem dx = (1 - ∂update/∂x)⁻¹ (∂update/∂inputs) d(inputs). The mixer
+    solves that system or its transpose; if it fails, the derivative is NaN. What `prepare` itself
+    makes of the inputs is held constant, so it must only steer the update, not move its root.
     """
+    # JAX transposes a linear solve only if its whole right side varies, so x is one vector here.
+    flat, unflatten = ravel_pytree(x)
 
-    def solve(matvec: Callable[[Iterate], Iterate], b: Iterate) -> Iterate:
-        def linear_update(x: Iterate) -> tuple[Iterate, Array]:
-            change = jax.tree.map(jnp.subtract, b, matvec(x))
-            y = jax.tree.map(jnp.add, x, change)
-            # The mixed part can be a small difference of large carried ones: allow for rounding.
-            carried = _norm(y.carried) + 1e-300
-            mixed = _norm(y.mixed) + 1e-13 / control.tolerance * carried
-            error = _norm(change.mixed) / mixed + _norm(change.carried) / (carried + 1e-3 * mixed)
-            return y, error / (10 * control.tolerance)
+    def tangent(root: Array, given: tuple[PyTree, Control], push: Callable) -> Array:
+        inputs, control = given
+        update = prepare(frozen(inputs))
 
-        start = Iterate(jnp.zeros_like(b.mixed), b.carried)
-        limit = jnp.where(ok, jnp.maximum(control.max_iterations, 300), 0)
-        x, error, _ = find_fixed_point(linear_update, start, mixer, limit)
-        return jax.tree.map(lambda part: jnp.where(error <= 1, part, jnp.nan), x)
+        def image(inputs: PyTree, x: Array) -> Array:
+            return ravel_pytree(update(inputs, unflatten(x)))[0]
 
-    return lax.custom_root(
-        lambda x: jax.tree.map(jnp.subtract, x, update(x)),
-        x,
-        solve=lambda _, x: x,
-        tangent_solve=lambda matvec, b: lax.custom_linear_solve(matvec, b, solve, solve),
-    )
+        def solve(matvec: Callable[[Array], Array], b: Array) -> Array:
+            def apply(x: Iterate) -> Iterate:
+                return unflatten(matvec(ravel_pytree(x)[0]))
+
+            return ravel_pytree(_solve_linear(apply, unflatten(b), mixer, control))[0]
+
+        _, response = jax.linearize(partial(image, inputs), root)
+        source = push(lambda given: image(given[0], root))
+        return lax.custom_linear_solve(lambda dx: dx - response(dx), source, solve, solve)
+
+    return unflatten(with_derivative(flat, (inputs, control), tangent))
+
+
+def _solve_linear(
+    apply: Callable[[Iterate], Iterate], b: Iterate, mixer: Mixer, control: Control
+) -> Iterate:
+    """The solution of apply(x) = b, where 1 - apply is an update that the mixer can converge."""
+
+    def update(x: Iterate) -> tuple[Iterate, Array]:
+        change = jax.tree.map(jnp.subtract, b, apply(x))
+        y = jax.tree.map(jnp.add, x, change)
+        # The mixed part can be a small difference of large carried ones: allow for rounding.
+        carried = _norm(y.carried) + 1e-300
+        mixed = _norm(y.mixed) + 1e-13 / control.tolerance * carried
+        error = _norm(change.mixed) / mixed + _norm(change.carried) / (carried + 1e-3 * mixed)
+        return y, error / (10 * control.tolerance)
+
+    start = Iterate(jnp.zeros_like(b.mixed), b.carried)
+    x, error, _ = find_fixed_point(update, start, mixer, 2 * control.max_iterations)
+    return jax.tree.map(lambda part: jnp.where(error <= 1, part, jnp.nan), x)
 
 
 def _norm(tree: PyTree) -> Array:
     return jnp.sqrt(sum((jnp.sum(leaf**2) for leaf in jax.tree.leaves(tree)), jnp.zeros(())))
+
+
+def frozen(tree: PyTree) -> PyTree:
+    """The tree without derivatives. It may hold leaves that are no arrays, as models do."""
+    return jax.tree.map(lambda x: lax.stop_gradient(x) if isinstance(x, Array) else x, tree)
 
 
 def shield(ok: Array, inputs: PyTree) -> PyTree:

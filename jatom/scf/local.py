@@ -2,8 +2,9 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from jatom.errors import InputError
 from jatom.models.base import Model
@@ -12,8 +13,8 @@ from jatom.models.hartree import Hartree, Shells
 from jatom.radial.coulomb import hartree_potential
 from jatom.radial.equation import Channels
 from jatom.radial.levels import Levels, Newton, follow, refine
-from jatom.radial.mesh import Column, Lanes, Mesh, PerLane, smooth_step
-from jatom.scf.implicit import differentiable
+from jatom.radial.mesh import Column, Lanes, smooth_step
+from jatom.scf.implicit import Update, differentiable, frozen
 from jatom.scf.mixing import Iterate, Mixer, find_fixed_point
 from jatom.scf.system import Control, System
 
@@ -82,31 +83,37 @@ def converge(
     return Field(x.mixed / metric, x.carried), error, count
 
 
-def linearise(system: System, model: Model, field: Field, ok: Array, control: Control) -> Field:
+def linearise(system: System, model: Model, field: Field, control: Control) -> Field:
     """A converged field, made differentiable in the system and the model."""
-    channels, nuclear = system.channels(), system.nuclear_potential()
-    fixed = lax.stop_gradient(system)
-    newton = Newton.at(fixed.channels(), fixed.nuclear_potential() + field.screening, field.levels)
-    metric, scales = _metric(fixed), _scales(fixed.mesh, field.levels.energy)
-
-    def pack(potential: Lanes, levels: Levels) -> Iterate:
-        return Iterate(
-            potential * metric, Levels(levels.P * scales.P, levels.energy * scales.energy)
-        )
-
-    def unpack(x: Iterate) -> Field:
-        return Field(
-            x.mixed / metric, Levels(x.carried.P / scales.P, x.carried.energy / scales.energy)
-        )
-
-    def update(x: Iterate) -> Iterate:
-        potential, levels = unpack(x)
-        levels = refine(channels, nuclear + potential, levels, newton)
-        return pack(screening(system, model, channels, nuclear + potential, levels), levels)
-
-    return unpack(differentiable(update, pack(*field), ok, _MIXER, control))
+    # In these units, changes of all orbitals and all energies are comparable.
+    energy = field.levels.energy
+    units = Field(
+        _metric(frozen(system)), Levels(jnp.sqrt(system.mesh.dr), 1 / (1 + jnp.abs(energy)))
+    )
+    x = differentiable(
+        _pack(field, units), (system, model, field, units), _prepare, _MIXER, control
+    )
+    return _unpack(x, units)
 
 
-def _scales(mesh: Mesh, energy: PerLane) -> Levels:
-    """Factors that make changes of all orbitals and energies comparable."""
-    return Levels(jnp.sqrt(mesh.dr), 1 / (1 + jnp.abs(energy)))
+def _prepare(converged: tuple[System, Model, Field, Field]) -> Update:
+    system, _, field, units = converged
+    newton = Newton.at(
+        system.channels(), system.nuclear_potential() + field.screening, field.levels
+    )
+
+    def update(inputs: tuple[System, Model, Field, Field], x: Iterate) -> Iterate:
+        (system, model, _, _), (potential, levels) = inputs, _unpack(x, units)
+        channels, V = system.channels(), system.nuclear_potential() + potential
+        levels = refine(channels, V, levels, newton)
+        return _pack(Field(screening(system, model, channels, V, levels), levels), units)
+
+    return update
+
+
+def _pack(field: Field, units: Field) -> Iterate:
+    return Iterate(*jax.tree.map(jnp.multiply, field, units))
+
+
+def _unpack(x: Iterate, units: Field) -> Field:
+    return jax.tree.map(lambda value, unit: value * (1 / unit), Field(*x), units)

@@ -2,14 +2,15 @@
 
 from typing import NamedTuple
 
-from jax import Array, lax
+import jax.numpy as jnp
+from jax import Array
 
 from jatom.models.base import Model
 from jatom.models.hartree import Hartree
 from jatom.models.hartree_fock import HartreeFock
 from jatom.radial.mesh import PerLane
 from jatom.scf import fock, local
-from jatom.scf.implicit import shield, void_unless
+from jatom.scf.implicit import frozen, shield, void_unless
 from jatom.scf.local import Field
 from jatom.scf.status import Verdict, judge
 from jatom.scf.system import Control, ExchangeTerms, System
@@ -37,13 +38,13 @@ class Converged(NamedTuple):
 
 def self_consistent(case: Case, start: Field | None = None) -> Converged:
     """Iterate with derivatives off, then attach those of the converged point."""
-    system, terms, model, control = lax.stop_gradient(case)
+    system, terms, model, control = frozen(case)
     exact = isinstance(model, HartreeFock)
     if exact:
         guide = fock.guide(system)
         levels, error, count = fock.converge(system, terms, guide, control)
     else:
-        start = local.first_guess(system, model) if start is None else lax.stop_gradient(start)
+        start = local.first_guess(system, model) if start is None else frozen(start)
         field, error, count = local.converge(system, model, start, control)
         levels = field.levels
     verdict = judge(system, levels, error, count)
@@ -52,14 +53,15 @@ def self_consistent(case: Case, start: Field | None = None) -> Converged:
     void = void_unless(verdict.ok, inputs)
     Z, occupations, model = shield(verdict.ok, inputs)
     system = system.replace(Z, occupations)
+    control = control._replace(max_iterations=jnp.where(verdict.ok, control.max_iterations, 0))
 
     if exact:
-        levels = fock.linearise(system, terms, guide, levels.P, verdict.ok, control)
+        levels = fock.linearise(system, terms, guide, levels.P, control)
         V = system.nuclear_potential()
         field = Field(local.screening(system, Hartree(), system.channels(), V, levels), levels)
         core = system.mesh.integrate(levels.P * fock.core_operator(system, levels.P))
     else:
-        field = local.linearise(system, model, field, verdict.ok, control)
+        field = local.linearise(system, model, field, control)
         density = system.channels().density(
             system.nuclear_potential() + field.screening, *field.levels
         )

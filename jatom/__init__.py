@@ -47,7 +47,12 @@ _HOMES = {
     "sensitivity": "batch.sensitivities",
     "Sensitivity": "batch.sensitivities",
     "Optimum": "batch.sensitivities",
+    "save": "io.files",
+    "load": "io.files",
+    "to_dataset": "io.files",
+    "enable_cache": "io.cache",
     "sweep": "io.sweep",
+    "plot": "io.plots.figure",
 }
 __all__ = list(_HOMES)
 

@@ -1,0 +1,50 @@
+"""The `jatom` command. Nothing slow is imported until the command line has proved sound."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from jatom.cli.options import read_options
+from jatom.cli.parser import parse_arguments
+from jatom.cli.request import read_request
+from jatom.cli.terminal import complain
+from jatom.errors import InputError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a command line, by default the process's own, and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")
+            status = _run(sys.argv[1:] if argv is None else argv)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        complain(f"error: {error}")
+        return 2
+    except OSError as error:
+        # Python would flush again on its way out, and fail again.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if isinstance(error, BrokenPipeError):
+            return 141
+        complain(f"error: {error}")
+        return 2
+    except KeyboardInterrupt as interrupt:
+        complain(f"interrupted{interrupt}")
+        if argv is None:
+            os._exit(130)  # a normal exit would wait for the compiler's threads
+        return 130
+
+
+def _run(argv: Sequence[str]) -> int:
+    try:
+        args = parse_arguments(argv)
+    except SystemExit:  # after --help or --version
+        return 0
+    request = read_request(args)
+    read_options(request, args)
+
+    from jatom.cli.session import run
+
+    return run(request, units=args.units, as_json=args.json)

@@ -1,0 +1,61 @@
+"""What the command line knows without importing JAX, so that help and errors come at once."""
+
+from typing import NamedTuple
+
+
+class Entry(NamedTuple):
+    """A built-in model."""
+
+    class_name: str
+    defaults: dict[str, float]
+    free: tuple[str, ...] = ()  # what `fit` varies unless told otherwise
+    arrays: tuple[str, ...] = ()  # parameters that can be fitted but not set
+    common: bool = True  # whether all orbitals share one potential, as Dirac and Latter need
+    functional: bool = True  # whether it has an `energy_functional`
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return (*self.arrays, *self.defaults)
+
+
+_PBE = {"kappa": 0.804, "mu": 0.2195149727645171, "beta": 0.06672455060314922, "correlation": 1.0}
+
+MODELS = {
+    "xalpha": Entry("XAlpha", {"alpha": 2 / 3}, ("alpha",)),
+    "xalphabeta": Entry(
+        "XAlphaBeta", {"alpha": 2 / 3, "beta": 0.005, "beta0": 0.005}, ("beta",), functional=False
+    ),
+    "lindgren": Entry("Lindgren", {"C": 0.8, "n": 1.15, "m": 1.0}, ("C", "n")),
+    "lda": Entry("LDA", {}),
+    "ksxc": Entry("KSXC", {}),
+    "b88": Entry("B88", {"beta": 0.0042}, ("beta",)),
+    "pbe": Entry("PBE", _PBE, ("mu",)),
+    "spline": Entry(
+        "Spline", {"alpha": 0.7}, ("coefficients",), arrays=("coefficients",), functional=False
+    ),
+    "hartree": Entry("Hartree", {}, common=False, functional=False),
+    "hx": Entry("HX", {"k1": 0.7, "k2": 0.7, "k3": 0.5}, ("k1",), common=False, functional=False),
+    "hf": Entry("HartreeFock", {}, common=False),
+}
+
+OBSERVABLES = {
+    "eigenvalues": "the table of orbitals, for a batch too",
+    "parts": "kinetic, nuclear, Hartree, exchange and xc energies",
+    "virial": "-V/T of the Hartree-Fock expression",
+    "one-electron": "I and the one-electron energy of each orbital",
+    "slater": "F^k and G^k of each pair of orbitals, for the allowed k",
+    "moments": "<r^n> of each orbital, for n in --powers",
+    "overlaps": "<a|b> of orbitals with the same angular part",
+    "spin-orbit": "zeta of each orbital (not with --dirac)",
+    "corrections": "mass-velocity, Darwin and correlation terms, and Cowan's total",
+    "scattering": "X-ray scattering factors at --s-values",
+    "susceptibility": "the diamagnetic susceptibility",
+    "orbitals": "P(r), and Q(r) with --dirac, on the grid",
+    "density": "the radial density on the grid",
+    "potential": "the whole and the exchange potential on the grid",
+}
+ON_GRID = ("orbitals", "density", "potential")
+
+CRITERIA = ("energy", "virial", "match-hf")
+UNITS = {"ha": "Ha", "ry": "Ry", "ev": "eV"}
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")

@@ -1,0 +1,210 @@
+"""Each command's own flags, read and checked without JAX."""
+
+import math
+import os
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+from jatom.cli.catalogue import OBSERVABLES, ON_GRID
+from jatom.cli.request import Request
+from jatom.cli.values import assignments, check_choice, count_of, names, number, numbers, series
+from jatom.errors import InputError
+from jatom.io.text import located, parse_number
+from jatom.io.units import PER_HARTREE
+from jatom.species import MAX_CASES, Species, parse_selection
+from jatom.species.selection import build_species
+from jatom.species.settings import check_range
+
+MOST_KEPT_WHOLE = 5000
+"""How many cases may keep their orbitals to the end: for a shared fit, a plot or the grid."""
+
+
+def read_options(request: Request, args: Namespace) -> None:
+    """Complete the request with the flags of its command."""
+    read = {
+        "solve": _solve,
+        "fit": _fit,
+        "sweep": _sweep,
+        "sensitivity": _sensitivity,
+        "transition": _transition,
+    }
+    if request.command in read:
+        request.options = read[request.command](request, args)
+    if request.command in ("fit", "sweep"):
+        _long_run(request, args)
+    if (cause := keeps_whole(request)) and len(request.cases) > MOST_KEPT_WHOLE:
+        raise InputError(f"{cause} takes at most {MOST_KEPT_WHOLE:,} cases: split them up")
+
+
+def keeps_whole(request: Request) -> str:
+    """The flag, if any, that needs all cases solved together rather than block by block."""
+    if request.options.get("shared"):
+        return "--shared"
+    if request.plot and (request.command not in ("fit", "sweep") or len(request.cases) == 1):
+        return "--plot"
+    return next((f"--show {x}" for x in request.options.get("show", []) if x in ON_GRID), "")
+
+
+def _solve(request: Request, args: Namespace) -> dict[str, Any]:
+    asked = names(",".join(args.show).lower()) if args.show else []
+    for name in asked:
+        check_choice("quantity for --show", name, [*OBSERVABLES, "all"])
+    if request.settings.dirac and "spin-orbit" in asked:
+        raise InputError("--show spin-orbit with --dirac is not supported: the j levels hold it")
+    if "all" in asked:
+        left_out = [*ON_GRID, "spin-orbit"] if request.settings.dirac else ON_GRID
+        asked += [name for name in OBSERVABLES if name not in left_out]
+    options: dict[str, Any] = {"show": [name for name in OBSERVABLES if name in asked]}
+    if args.powers is not None:
+        _needs("--powers", "--show moments", "moments" in asked)
+        options["powers"] = _series("--powers", args.powers, -20, 20, most=100)
+    if args.s_values is not None:
+        _needs("--s-values", "--show scattering", "scattering" in asked)
+        options["s_values"] = _series("--s-values", args.s_values, 0, 1000, most=10_000)
+    return options
+
+
+def _fit(request: Request, args: Namespace) -> dict[str, Any]:
+    free = _free(request, args.free)
+    if args.criterion == "match-hf" and not request.entry.functional:
+        raise InputError(
+            f"--criterion match-hf with {request.model} is not supported: "
+            "it has no energy_functional"
+        )
+    if request.settings.dirac and (args.compare_hf or args.criterion == "match-hf"):
+        flag = "--compare-hf" if args.compare_hf else "--criterion match-hf"
+        raise InputError(f"{flag} with --dirac is not supported: hf has no Dirac form")
+    if args.max_steps is not None:
+        check_range("--max-steps", args.max_steps, 0, 100_000, whole=True)
+    for name in request.entry.defaults if args.shared else ():
+        if len(set(request.values_of(name))) > 1:
+            raise InputError(f"--shared starts from one {name}, but the file gives several")
+    return {
+        "free": free,
+        "criterion": args.criterion,
+        "shared": args.shared,
+        "weights": None if args.weights is None else _weights(request, args),
+        "bounds": _bounds(request, args.bounds, free),
+        "max_steps": args.max_steps,
+        "compare_hf": args.compare_hf,
+    }
+
+
+def _free(request: Request, text: str | None) -> list[str]:
+    if not request.entry.parameters:
+        raise InputError(f"fitting {request.model} is not supported: it has no parameters")
+    free = list(request.entry.free) if text is None else names(text)
+    request.check_parameters(free, scalar=False)
+    return free
+
+
+def _weights(request: Request, args: Namespace) -> list[float]:
+    _needs("--weights", "--shared", args.shared)
+    with located("--weights"):
+        weights = numbers(args.weights)
+        if len(weights) != len(request.cases):
+            raise InputError(f"there are {len(weights)} for {len(request.cases)} atoms")
+        if min(weights) < 0 or not any(weights):
+            raise InputError("they must not be negative, nor all zero")
+    return weights
+
+
+def _bounds(request: Request, texts: list[str], free: list[str]) -> dict[str, Any]:
+    bounds = {}
+    for name, text in assignments("--bounds", texts, "NAME=LO:HI").items():
+        request.check_parameters([name], scalar=False)
+        with located(f"--bounds {name}"):
+            if text.count(":") != 1:
+                raise InputError(f"write {text!r} as LO:HI, LO: or :HI")
+            if name not in free:
+                raise InputError("it is not free: add it to --free")
+            bounds[name] = low, high = [
+                parse_number(x) if x.strip() else None for x in text.split(":")
+            ]
+            low, high = -math.inf if low is None else low, math.inf if high is None else high
+            if not low < high:
+                raise InputError(f"{low:g} is not below {high:g}")
+            for start in [0.0] if name in request.entry.arrays else request.values_of(name):
+                if not low <= start <= high:
+                    raise InputError(f"it starts outside, at {start:g}: --set it within")
+    return bounds
+
+
+def _sweep(request: Request, args: Namespace) -> dict[str, Any]:
+    texts = assignments("--scan", args.scan, "NAME=START:STOP:COUNT")
+    request.check_parameters(texts, scalar=True)
+    total, scan = len(request.cases), {}
+    for name, text in texts.items():
+        with located(f"--scan {name}"):
+            total *= count_of(text)
+            if name in request.params or any(name in case.params for case in request.cases):
+                raise InputError("it is also set to a value: either scan it or set it")
+    if total > MAX_CASES:
+        raise InputError(
+            f"a sweep holds at most {MAX_CASES:,} cases, not {total:,}: "
+            "take fewer atoms or values, or split it up"
+        )
+    for name, text in texts.items():
+        with located(f"--scan {name}"):
+            scan[name] = series(text)
+    return {"scan": scan, "gradient": args.gradient}
+
+
+def _sensitivity(request: Request, args: Namespace) -> dict[str, Any]:
+    options: dict[str, Any] = {"optimum": args.optimum}
+    if args.powers is not None:
+        options["powers"] = _series("--powers", args.powers, -2, 20, most=100)
+    if args.optimum or args.free is not None:
+        _needs("--free", "--optimum", args.optimum)
+        options["free"] = _free(request, args.free)
+    if args.within is not None:
+        _needs("--within", "--optimum", args.optimum)
+        options["within"] = number("--within", args.within) / PER_HARTREE[args.units]
+        check_range("--within, in hartree,", options["within"], 1e-12, 1e3)
+    return options
+
+
+def _transition(request: Request, args: Namespace) -> dict[str, Any]:
+    """The final species of each initial one."""
+    initial = [case.species for case in request.cases]
+    final: list[Species]
+    with located("the final state"):
+        if args.to is not None:
+            final = parse_selection(args.to, args.to_config)
+        elif args.to_config is not None:
+            final = [build_species(species.Z, None, args.to_config) for species in initial]
+        else:
+            final = [build_species(species.Z, species.charge + 1, None) for species in initial]
+    if len(initial) == 1:
+        request.cases, initial = request.cases * len(final), initial * len(final)
+    final *= len(initial) if len(final) == 1 else 1
+    if [species.Z for species in initial] != [species.Z for species in final]:
+        raise InputError("--to must name the same elements as ATOMS, in the same order")
+    for species in final:
+        request.settings.check(species)
+    return {"final": final}
+
+
+def _long_run(request: Request, args: Namespace) -> None:
+    request.scheduler = args.scheduler
+    if args.checkpoint is not None:
+        request.checkpoint = Path(os.path.expanduser(args.checkpoint))
+        target = request.checkpoint.resolve()
+        if any(path and path.resolve() == target for path in (request.out, request.plot)):
+            raise InputError("--checkpoint is a directory of its own: it cannot be --out or --plot")
+    elif request.out is not None:
+        request.checkpoint = request.out.with_name(f"{request.out.name}.checkpoint")
+
+
+def _series(flag: str, text: str, low: float, high: float, most: int) -> list[float]:
+    with located(flag):
+        values = series(text, most)
+    for value in values:
+        check_range(flag, value, low, high)
+    return values
+
+
+def _needs(flag: str, other: str, given: bool) -> None:
+    if not given:
+        raise InputError(f"{flag} has no effect without {other}: add that, or leave it out")

@@ -1,0 +1,218 @@
+"""The commands and their flags."""
+
+import argparse
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from jatom import __version__
+from jatom.cli.catalogue import CRITERIA, MODELS, OBSERVABLES, UNITS
+from jatom.errors import InputError
+
+_OVERVIEW = """\
+examples:
+  jatom solve Ar --set alpha=0.7
+  jatom fit Ar,Cu+,Kr,Xe --model xalphabeta --units ry
+  jatom sweep H-Ar --scan alpha=0.6:1:21 --out sweep.nc
+
+exit status: 0 if every case converged, 1 if some did not, 2 for bad input.
+`jatom COMMAND --help` lists a command's flags."""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        layout = argparse.RawDescriptionHelpFormatter
+        super().__init__(**options, allow_abbrev=False, formatter_class=layout)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    # argparse would take the value of `--powers -1,2` for a flag.
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch("--[a-z-]+", words[-1]) and re.match("-[0-9.]", word):
+            words[-1] += f"={word}"
+        else:
+            words.append(word)
+    return build_parser().parse_args(words)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    about = "Self-consistent spherical atoms, and the best parameters of their exchange models."
+    parser = _Parser(prog="jatom", description=about, epilog=_OVERVIEW)
+    parser.add_argument("--version", action="version", version=f"jatom {__version__}")
+    commands = parser.add_subparsers(
+        title="commands", dest="command", metavar="COMMAND", required=True, prog="jatom"
+    )
+    for name, add_flags, summary, example in [
+        ("solve", _solve, "solve atoms self-consistently", "Ar --model hx --show slater,moments"),
+        ("fit", _fit, "find the parameters that suit each atom best", "1-92 --out alphas.csv"),
+        ("sweep", _sweep, "solve atoms over a grid of parameters", "Ne,Ar --scan alpha=0.6:1:9"),
+        ("sensitivity", _sensitivity, "differentiate a solution or an optimum", "Ar --optimum"),
+        ("binding", None, "compute the binding energy of each orbital", "Hg --dirac --units ev"),
+        (
+            "transition",
+            _transition,
+            "compute ionisation or excitation energies",
+            "Na --to-config '[Ne] 3p1'",
+        ),
+    ]:
+        command = commands.add_parser(
+            name,
+            help=summary,
+            usage="%(prog)s ATOMS [options]",
+            description=f"{summary.capitalize()}.\n\nexample: jatom {name} {example}",
+            epilog=_models() + (_observables() if name == "solve" else ""),
+        )
+        _atoms_and_model(command)
+        if add_flags:
+            add_flags(command.add_argument_group(name).add_argument)
+        _output(command, plot=name != "transition")
+        _physics(command.add_argument_group("physics").add_argument)
+        _numerics(command.add_argument_group("numerics").add_argument)
+    return parser
+
+
+def _models() -> str:
+    lines = ["models, with their parameters (* is fitted by default):"]
+    for name, model in MODELS.items():
+        words = [
+            parameter
+            + "*" * (parameter in model.free)
+            + (f"={model.defaults[parameter]:.4g}" if parameter in model.defaults else "")
+            for parameter in model.parameters
+        ]
+        lines.append(f"  {name:12}{' '.join(words)}".rstrip())
+    return "\n".join(lines)
+
+
+def _observables() -> str:
+    lines = [f"  {name:16}{meaning}" for name, meaning in OBSERVABLES.items()]
+    return "\n".join(["\n\nnames for --show:", *lines, f"  {'all':16}all that is not on the grid"])
+
+
+def _atoms_and_model(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("atoms", metavar="ATOMS", help="Ar, argon, 18, Fe3+, Cl-, Ne,Ar,Kr, H-Xe, 1-92 or @FILE")
+    add("--config", metavar="TEXT", help="the configuration, such as '[Ar] 3d10 4s1'")
+    add("--model", metavar="NAME", default="xalpha", help="see below (default: xalpha)")
+    add(
+        "--set",
+        metavar="NAME=VALUE",
+        action="append",
+        default=[],
+        help="set a parameter, as in alpha=2/3; repeatable",
+    )
+    add(
+        "--latter",
+        action=argparse.BooleanOptionalAction,
+        help="Latter's -1/r tail (default: on only for lindgren)",
+    )
+
+
+def _output(parser: argparse.ArgumentParser, plot: bool) -> None:
+    add = parser.add_argument_group("output").add_argument
+    add("--units", type=str.lower, choices=UNITS, default="ha", help="of energies (default: ha)")
+    add("--json", action="store_true", help="print one JSON object in place of tables")
+    add("--out", metavar="FILE", help="also write the results, as .nc, .csv or .json")
+    if plot:
+        add("--plot", metavar="FILE", help="also draw them, as .png, .svg or .pdf")
+    parser.set_defaults(plot=None)
+
+
+def _physics(add: Any) -> None:
+    add("--dirac", action="store_true", help="solve the Dirac equation")
+    add("--c", metavar="VALUE", help="the speed of light (default: 137.0359895)")
+    add("--nucleus", metavar="KIND", help="point (default), uniform or surface")
+    add("--mass-number", metavar="A", help="sizes a finite nucleus (default: the element's)")
+    add(
+        "--open-shells", metavar="RULE", help="j levels under --dirac: shared (default) or lowest-j"
+    )
+
+
+def _numerics(add: Any) -> None:
+    add("--points", metavar="N", type=int, help="grid points (default: chosen for each atom)")
+    add("--r-min", metavar="BOHR", help="the grid's first radius")
+    add("--r-max", metavar="BOHR", help="the grid's last radius")
+    add("--tolerance", metavar="HARTREE", help="of self-consistency (default: 1e-9)")
+    add("--max-iterations", metavar="N", type=int, help="of self-consistency (default: 200)")
+    add("--no-cache", action="store_true", help="neither read nor store compiled programs")
+
+
+def _solve(add: Any) -> None:
+    add("--show", metavar="LIST", action="append", default=[], help="further quantities; see below")
+    _powers(add)
+    add(
+        "--s-values",
+        metavar="LIST",
+        help="sin(theta)/lambda in 1/angstrom, as numbers or START:STOP:COUNT (default: 0:1.5:16)",
+    )
+
+
+def _fit(add: Any) -> None:
+    _free(add)
+    add(
+        "--criterion",
+        choices=CRITERIA,
+        default="energy",
+        help="the lowest energy_hf (default), the virial theorem, or a match to Hartree-Fock",
+    )
+    add("--shared", action="store_true", help="fit one set of parameters to all atoms")
+    add("--weights", metavar="LIST", help="the weight of each atom in a shared fit")
+    add(
+        "--bounds",
+        metavar="NAME=LO:HI",
+        action="append",
+        default=[],
+        help="limit a parameter; either end may be empty; repeatable",
+    )
+    add("--max-steps", metavar="N", type=int, help="when to give up (default: 50)")
+    add("--compare-hf", action="store_true", help="also give the energy above Hartree-Fock")
+    _long_runs(add)
+
+
+def _sweep(add: Any) -> None:
+    add(
+        "--scan",
+        metavar="NAME=START:STOP:COUNT",
+        action="append",
+        required=True,
+        help="evenly spaced values, ends included, or a list; repeat it for a grid",
+    )
+    add("--gradient", action="store_true", help="also differentiate energy_hf in the parameters")
+    _long_runs(add)
+
+
+def _sensitivity(add: Any) -> None:
+    _powers(add)
+    add("--optimum", action="store_true", help="minimise energy_hf first and describe the minimum")
+    _free(add)
+    add(
+        "--within",
+        metavar="ENERGY",
+        help="the rise that bounds each parameter's range, in --units (default: 0.001 hartree)",
+    )
+
+
+def _transition(add: Any) -> None:
+    add("--to", metavar="ATOMS", help="the final atoms or ions (default: one electron less)")
+    add("--to-config", metavar="TEXT", help="the final configuration")
+
+
+def _powers(add: Any) -> None:
+    add("--powers", metavar="LIST", help="the n of the moments <r^n> (default: -1,1,2)")
+
+
+def _free(add: Any) -> None:
+    add("--free", metavar="NAME,NAME", help="the parameters to vary (default: see below)")
+
+
+def _long_runs(add: Any) -> None:
+    add(
+        "--checkpoint",
+        metavar="PATH",
+        help="save progress here, and resume from it (default with --out: FILE.checkpoint)",
+    )
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")

@@ -1,0 +1,104 @@
+"""A command line, read and checked without JAX: the part that all commands share."""
+
+import os
+from argparse import Namespace
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from jatom.cli.catalogue import MODELS, PLOT_SUFFIXES, Entry
+from jatom.cli.values import assignments, check_choice, number
+from jatom.errors import InputError
+from jatom.io.atomic import RESULT_SUFFIXES, check_destination
+from jatom.io.case_list import Case, read_case_list
+from jatom.species import parse_selection
+from jatom.species.settings import Grid, Settings
+
+
+@dataclass
+class Request:
+    """What to compute. It pickles, so that a cluster's workers can take a share of its cases."""
+
+    command: str
+    cases: list[Case]
+    model: str
+    params: dict[str, float]  # from --set; a case's own take precedence
+    latter: bool | None
+    settings: Settings
+    cache: bool
+    out: Path | None
+    plot: Path | None
+    options: dict[str, Any] = field(default_factory=dict)  # the command's own
+    checkpoint: Path | None = None
+    scheduler: str | None = None
+
+    @property
+    def entry(self) -> Entry:
+        return MODELS[self.model]
+
+    def check_parameters(self, names: Iterable[str], *, scalar: bool) -> None:
+        for name in names:
+            if name not in self.entry.parameters:
+                known = ", ".join(self.entry.parameters) or "none"
+                raise InputError(f"{self.model} has no parameter {name!r}: it has {known}")
+            if scalar and name in self.entry.arrays:
+                raise InputError(f"{name} is an array: fit it, or set it from Python")
+
+    def values_of(self, name: str) -> list[float]:
+        """A scalar parameter of each case."""
+        value = self.params.get(name, self.entry.defaults[name])
+        return [case.params.get(name, value) for case in self.cases]
+
+
+def read_request(args: Namespace) -> Request:
+    model = args.model.lower()
+    check_choice("model", model, MODELS)
+    settings = _read_settings(args)
+    if settings.dirac and not MODELS[model].common:
+        raise InputError(f"{model} with --dirac is not supported: it has no Dirac form")
+    if args.latter and not MODELS[model].common:
+        raise InputError(
+            f"{model} with --latter is not supported: its potential has the right tail"
+        )
+
+    out = None if args.out is None else check_destination(args.out, RESULT_SUFFIXES)
+    plot = None if args.plot is None else check_destination(args.plot, PLOT_SUFFIXES)
+    cases = _read_cases(args.atoms, args.config, MODELS[model], out)
+    for species in dict.fromkeys(case.species for case in cases):
+        settings.check(species)
+
+    request = Request(
+        args.command, cases, model, {}, args.latter, settings, not args.no_cache, out, plot
+    )
+    given = assignments("--set", args.set, "NAME=VALUE")
+    request.check_parameters(given, scalar=True)
+    request.params = {name: number(f"--set {name}", text) for name, text in given.items()}
+    return request
+
+
+def _read_settings(args: Namespace) -> Settings:
+    def given(*names: str) -> dict[str, Any]:
+        return {name: value for name in names if (value := getattr(args, name)) is not None}
+
+    def numbers(*names: str) -> dict[str, Any]:
+        return {k: number("--" + k.replace("_", "-"), text) for k, text in given(*names).items()}
+
+    grid = given("points") | numbers("r_min", "r_max")
+    return Settings(
+        **given("dirac", "nucleus", "open_shells", "max_iterations"),
+        **numbers("c", "mass_number", "tolerance"),
+        grid=Grid(**grid) if grid else None,
+    )
+
+
+def _read_cases(atoms: str, config: str | None, entry: Entry, out: Path | None) -> list[Case]:
+    if not atoms.startswith("@"):
+        return [Case(species, {}) for species in parse_selection(atoms, config)]
+    path = os.path.expanduser(atoms[1:])
+    if config is not None:
+        raise InputError(f"--config does not apply to {atoms}: put the configurations in the file")
+    cases = read_case_list(path, entry.defaults)
+    if out is not None and out.exists() and out.samefile(path):
+        raise InputError(f"--out {out} would overwrite the list of atoms: choose another name")
+    return cases

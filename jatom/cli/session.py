@@ -1,0 +1,88 @@
+"""A command from its checked request to its exit status: compute, write, print, draw."""
+
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import TYPE_CHECKING, Any
+
+from jatom.cli.request import Request
+from jatom.cli.terminal import complain, progress_bar
+from jatom.errors import InputError
+
+if TYPE_CHECKING:
+    from jatom.cli.compute import Outcome
+    from jatom.io.report import Report
+
+_MOST_ROWS_BESIDE_A_FILE = 1000
+
+
+def run(request: Request, units: str, as_json: bool) -> int:
+    try:
+        with progress_bar(request.command) as (progress, tick):
+            outcome = _interruptibly(lambda: _compute(request, progress), tick)
+    except KeyboardInterrupt:
+        resumable = request.checkpoint is not None and request.checkpoint.exists()
+        hint = f": the same command resumes from {request.checkpoint}" if resumable else ""
+        raise KeyboardInterrupt(hint) from None
+    from jatom.cli.compute import draw
+    from jatom.io.blocks import discard
+    from jatom.io.files import write_report
+
+    # The files come first, so that a closed pipe cannot cost them; and the results are printed
+    # even if they fail.
+    report = outcome.report.in_units(units)
+    unwritten = request.out and _failure(request.out, lambda: write_report(report, request.out))
+    if request.out and request.checkpoint and not unwritten:
+        discard(request.checkpoint)
+    undrawn = request.plot and _failure(request.plot, lambda: draw(request, outcome, units))
+    try:
+        _print(report, request, as_json, in_file=bool(request.out and not unwritten))
+    finally:
+        for failure in filter(None, [unwritten, undrawn]):
+            complain(f"error: {failure}")
+    return 2 if unwritten or undrawn else 0 if report["converged"].all() else 1
+
+
+def _compute(request: Request, progress: Any) -> "Outcome":
+    from jatom.cli.compute import compute
+
+    return compute(request, progress)
+
+
+def _interruptibly(work: Callable[[], "Outcome"], tick: Callable[[], None]) -> "Outcome":
+    """Ctrl-C reaches only the main thread, and not while it compiles: so another does the work."""
+    pool = ThreadPoolExecutor(1)
+    future = pool.submit(work)
+    pool.shutdown(wait=False)
+    while not wait([future], timeout=0.25).done:
+        tick()
+    return future.result()
+
+
+def _failure(path: object, write: Callable[[], None]) -> str:
+    try:
+        write()
+    except OSError as error:
+        return f"cannot write {path}: {error.strerror or error}"
+    except InputError as error:
+        return str(error)
+    return ""
+
+
+def _print(report: "Report", request: Request, as_json: bool, in_file: bool) -> None:
+    from jatom.cli.tables import heading, tables
+    from jatom.cli.terminal import print_table, say
+    from jatom.io.json_format import write_json
+
+    if as_json:
+        sys.stdout.writelines(write_json(report))
+        return
+    say(heading(report))
+    converged = report["converged"]
+    if in_file and converged.size > _MOST_ROWS_BESIDE_A_FILE:
+        say(
+            f"{converged.sum():,} of {converged.size:,} cases converged; {request.out} has them all"
+        )
+        return
+    for table in tables(report, request.options.get("show", []), with_grid=not in_file):
+        print_table(table)

@@ -10,7 +10,7 @@ import numpy as np
 import jatom
 from jatom.batch import programs
 from jatom.batch.runner import Progress
-from jatom.cli.options import keeps_whole
+from jatom.cli.options import SAVED_BLOCK, keeps_whole
 from jatom.cli.request import Request
 from jatom.io.blocks import run_blocks
 from jatom.io.fingerprint import digest
@@ -20,7 +20,6 @@ from jatom.io.report import Report, concatenate
 from jatom.io.results import record
 
 _BLOCK = 512
-_SAVED_BLOCK = 32  # the least that keeps a few cores busy
 _MOST_BLOCKS = 4096
 
 
@@ -37,8 +36,8 @@ def compute(request: Request, progress: Progress | None) -> Outcome:
         return _sweep(request, progress)
 
     count, lasting = len(request.cases), request.checkpoint or request.scheduler
-    size = max(_SAVED_BLOCK, count // _MOST_BLOCKS) if lasting else _BLOCK
-    if count <= size and not request.scheduler and not request.checkpoint or keeps_whole(request):
+    size = max(SAVED_BLOCK, count // _MOST_BLOCKS) if lasting else _BLOCK
+    if keeps_whole(request) or (count <= size and not lasting):
         return _block(request, progress)
     blocks = [_share(request, slice(start, start + size)) for start in range(0, count, size)]
     parts = run_blocks(
@@ -58,7 +57,7 @@ def draw(request: Request, outcome: Outcome, units: str) -> None:
         weights = request.options["weights"]
         landscape = {"weights": weights} if weights else {}
         jatom.plot(outcome.result, request.plot, units=units, landscape=landscape)
-    elif request.command == "fit" or outcome.result is None:
+    elif outcome.result is None:
         from jatom.io.dataset import as_dataset
 
         jatom.plot(as_dataset(outcome.report), request.plot, units=units)

@@ -16,6 +16,8 @@ from jatom.species import MAX_CASES, Species, parse_selection
 from jatom.species.selection import build_species
 from jatom.species.settings import check_range
 
+SAVED_BLOCK = 32
+"""How many atoms a fit does between saves: the fewest that keep a few cores busy."""
 MOST_KEPT_WHOLE = 5000
 """How many cases may keep their orbitals to the end: for a shared fit, a plot or the grid."""
 
@@ -41,7 +43,11 @@ def keeps_whole(request: Request) -> str:
     """The flag, if any, that needs all cases solved together rather than block by block."""
     if request.options.get("shared"):
         return "--shared"
-    if request.plot and (request.command not in ("fit", "sweep") or len(request.cases) == 1):
+    if (
+        request.plot
+        and request.command != "sweep"
+        and (request.command != "fit" or len(request.cases) == 1)
+    ):
         return "--plot"
     return next((f"--show {x}" for x in request.options.get("show", []) if x in ON_GRID), "")
 
@@ -187,6 +193,11 @@ def _transition(request: Request, args: Namespace) -> dict[str, Any]:
 
 
 def _long_run(request: Request, args: Namespace) -> None:
+    if cause := keeps_whole(request):
+        for flag in ("checkpoint", "scheduler"):
+            if getattr(args, flag) is not None:
+                raise InputError(f"--{flag} with {cause} is not supported: that fit is one piece")
+        return
     request.scheduler = args.scheduler
     if args.checkpoint is not None:
         request.checkpoint = Path(os.path.expanduser(args.checkpoint))
@@ -194,7 +205,10 @@ def _long_run(request: Request, args: Namespace) -> None:
         if any(path and path.resolve() == target for path in (request.out, request.plot)):
             raise InputError("--checkpoint is a directory of its own: it cannot be --out or --plot")
     elif request.out is not None:
-        request.checkpoint = request.out.with_name(f"{request.out.name}.checkpoint")
+        default = request.out.with_name(f"{request.out.name}.checkpoint")
+        points = math.prod(map(len, request.options.get("scan", {}).values()))
+        if len(request.cases) * points > SAVED_BLOCK or default.exists():
+            request.checkpoint = default
 
 
 def _series(flag: str, text: str, low: float, high: float, most: int) -> list[float]:

@@ -164,5 +164,5 @@ def _style(report: Report, name: str, values: np.ndarray) -> str:
     largest = np.abs(values[np.isfinite(values)]).max(initial=0)
     if name in report.cases:
         return ".10g"
-    hidden = 0 < largest < 1e-3 or largest > 1e9
+    hidden = 0 < largest < 1e-4 or largest > 1e9
     return ".6e" if hidden or "point" in report.variables[name].dims else "z.6f"

@@ -32,15 +32,16 @@ def write_csv(report: Report) -> Iterator[str]:
     rows = _rows(report)
     common = common_values(report, rows)
     columns = []
-    for name, variable in report.variables.items():
+    first = [name for name, v in report.variables.items() if v.is_coord]
+    for name in dict.fromkeys([*first, *report.listed("parameters"), *report.variables]):
         if name not in common:
-            headings = _headings(report, name)
+            variable, headings = report.variables[name], _headings(report, name)
             table = variable.along(rows).reshape(math.prod(rows.values()), len(headings))
             sparse = bool(set(variable.beyond(rows)) & set(SPARSE))
             pairs = zip(headings, table.T, strict=True)
             columns += [pair for pair in pairs if not (sparse and is_blank(pair[1]).all())]
-    # A file that was cut short then ends in half a word, not in a shorter number.
-    columns.sort(key=lambda column: column[1].dtype.kind == "b")
+    # Booleans go last, so that a file that was cut short ends in half a word, not in fewer digits.
+    columns.sort(key=lambda column: (column[1].dtype.kind == "b", "[" in column[0]))
 
     yield f"# format: {report.attrs['format']}\n# columns: {len(columns)}\n"
     for section, entries in (layout_of(report) | {"common": common}).items():

@@ -144,7 +144,9 @@ def _record_fit(out: Recorder, fit: Fit, criterion: str) -> Recorder:
     out.add("objective", each(fit.objective), units)
     out.add("gradient", each(fit.gradient), units, "parameter")
     if np.size(fit.curvature):
-        out.add("curvature", each(fit.curvature), units, "parameter", "other_parameter")
+        solved = np.isfinite(np.asarray(fit.objective))[..., None, None]
+        curvature = each(np.where(solved, fit.curvature, np.nan))
+        out.add("curvature", curvature, units, "parameter", "other_parameter")
     out.add("steps", each(fit.steps))
     return out
 

@@ -2,7 +2,6 @@
 
 from typing import Any, Unpack
 
-import equinox as eqx
 import numpy as np
 from jax import Array
 
@@ -10,6 +9,7 @@ from jatom.batch.atom import Atom, Atoms, AtomsLike, as_atoms
 from jatom.batch.cases import batch_shape, is_traced, namespace
 from jatom.batch.runner import Progress
 from jatom.batch.solving import solve, to_device
+from jatom.display import Result, tally
 from jatom.errors import InputError
 from jatom.models.base import Model, scalar_parameters, with_parameters
 from jatom.models.xalpha import XAlpha
@@ -19,7 +19,7 @@ from jatom.species import Species
 from jatom.species.settings import Options, Settings
 
 
-class Binding(eqx.Module):
+class Binding(Result):
     """The energy that removes one electron from each orbital, in the order of `solution.labels`.
 
     Rosén and Lindgren, Phys. Rev. 176, 114 (1968), Sec. II B. NaN stands where `status` gives a
@@ -45,11 +45,14 @@ class Binding(eqx.Module):
         own, ion = np.asarray(self.solution.status, object)[..., None], np.asarray(self._ion)
         return np.where((own == "converged") | (ion == _NO_ORBITAL), causes[ion], own)
 
+    def _summary(self) -> str:
+        return f"{self.solution!r}, ions={self.ions!r}"
+
 
 _BARE, _TOO_FEW, _NO_ORBITAL = -3, -2, -1
 
 
-class Transition(eqx.Module):
+class Transition(Result):
     """An ionisation or excitation energy, final less initial, as in Cowan (1967), Eq. 23.
 
     Attributes:
@@ -80,6 +83,11 @@ class Transition(eqx.Module):
             return final if final == "converged" else f"final state {final}"
 
         return np.frompyfunc(describe, 2, 1)(self.initial.status, self.final.status)
+
+    def _summary(self) -> str:
+        if self.converged.ndim:
+            return tally(self.converged)
+        return f"status={self.status!r}, total={float(self.total):.8f}"
 
 
 def binding(

@@ -9,6 +9,7 @@ from jax import Array
 
 from jatom.batch.newton import Outcome
 from jatom.batch.parameters import from_vector
+from jatom.display import Result, tally
 from jatom.models.base import scalar_parameters, with_parameters
 from jatom.observables.solution import Solution, take
 
@@ -22,7 +23,7 @@ _CAUSES = {
 }
 
 
-class Fit(eqx.Module):
+class Fit(Result):
     """Where a fit ended. A batch adds its axes in front, and `fit[i]` takes one case out.
 
     A shared fit has one of everything, but for `solution` and the energies, which are per atom.
@@ -40,6 +41,7 @@ class Fit(eqx.Module):
             repeats its last. It is empty beyond 4 parameters.
         converged: Whether the fit ended at a minimum, within its bounds.
         energy_above_hf: `energy` less the Hartree-Fock energy, if `compare_hf` asked for it.
+        criterion: Its name, or `custom`.
     """
 
     model: Any
@@ -54,6 +56,7 @@ class Fit(eqx.Module):
     energy_above_hf: Array | None
     _outcome: Array
     names: tuple[str, ...] = eqx.field(static=True)
+    criterion: str = eqx.field(static=True)
     _free: tuple[str, ...] = eqx.field(static=True)
 
     @property
@@ -94,13 +97,10 @@ class Fit(eqx.Module):
         model = from_vector(with_parameters(model, single), self._free, fields["parameters"])
         return Fit(**fields | {"model": model, "solution": self.solution[index]})
 
-    def __repr__(self) -> str:
-        if not isinstance(self.steps, Array) or isinstance(self.steps, jax.core.Tracer):
-            return "Fit(...)"
-        if self.steps.ndim:
-            done = int(np.sum(np.asarray(self.converged)))
-            return f"Fit(shape={self.steps.shape}, {done} of {self.steps.size} converged)"
+    def _summary(self) -> str:
+        if self.converged.ndim:
+            return tally(self.converged)
         values = zip(self.names[:4], np.asarray(self.parameters), strict=False)
         shown = ", ".join(f"{name}={value:.6g}" for name, value in values)
         more = ", ..." if len(self.names) > 4 else ""
-        return f"Fit({shown}{more}, status={self.status!r}, steps={int(self.steps)})"
+        return f"{shown}{more}, status={self.status!r}, steps={int(self.steps)}"

@@ -100,7 +100,8 @@ def fit(
     arrays = best.value, best.x, gradient, curvature, search.steps, path
     arrays += (search.outcome == Outcome.CONVERGED, above, search.outcome)
     names = entry_names(model, method.free)
-    return Fit(fitted, finish(best.extra, cases), *to_device(arrays), names, method.free)
+    static = names, criterion if isinstance(criterion, str) else "custom", method.free
+    return Fit(fitted, finish(best.extra, cases), *to_device(arrays), *static)
 
 
 def _each(method: Method, cases: Cases, progress: Progress | None) -> Search:

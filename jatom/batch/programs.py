@@ -44,19 +44,32 @@ def compiled(function: Callable[..., Any], static: Hashable, args: Any, lasting:
 def _obtain(
     function: Callable[..., Any], static: Hashable, args: Any, name: str | None
 ) -> Callable:
-    if store is not None and name is not None:
-        # Whatever is wrong with a stored program, compiling anew puts it right.
-        with contextlib.suppress(Exception):
-            content = store.load(name)
-            if content is not None:
-                return _deserialise(content)
+    if store is None or name is None:
+        return _bind(*_compile(function, static, args))
+    # Whatever is wrong with a stored program, compiling anew puts it right.
+    with contextlib.suppress(Exception):
+        if content := store.load(name):
+            serialised, template = pickle.loads(content)
+            return _bind(serialize_executable.deserialize_and_load(*serialised), template)
 
-    program = jax.jit(lambda args: function(static, args)).lower(args).compile()
-    if store is not None and name is not None:
-        with contextlib.suppress(Exception):
-            store.save(name, pickle.dumps(serialize_executable.serialize(program)))
-    return program
+    program, template = _compile(function, static, args)
+    with contextlib.suppress(Exception):
+        store.save(name, pickle.dumps((serialize_executable.serialize(program), template)))
+    return _bind(program, template)
 
 
-def _deserialise(content: bytes) -> Callable:
-    return serialize_executable.deserialize_and_load(*pickle.loads(content))
+def _compile(function: Callable[..., Any], static: Hashable, args: Any) -> tuple[Any, Any]:
+    """A program from leaves to leaves, and a template of its result: structures do not pickle."""
+    (leaves, structure), templates = jax.tree.flatten(args), []
+
+    def flat(leaves: list) -> list:
+        result = function(static, jax.tree.unflatten(structure, leaves))
+        templates.append(jax.tree.map(lambda _: 0, result))
+        return jax.tree.leaves(result)
+
+    return jax.jit(flat).lower(leaves).compile(), templates[0]
+
+
+def _bind(program: Callable, template: Any) -> Callable:
+    structure = jax.tree.structure(template)
+    return lambda args: jax.tree.unflatten(structure, program(jax.tree.leaves(args)))

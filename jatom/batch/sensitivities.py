@@ -17,6 +17,7 @@ from jatom.batch.fitting import fit
 from jatom.batch.parameters import all_parameters, choose_free, entry_names, from_vector, to_vector
 from jatom.batch.runner import Progress, run
 from jatom.batch.solving import finish, to_device
+from jatom.display import Result
 from jatom.errors import InputError
 from jatom.models.base import Model, scalar_parameters
 from jatom.models.xalpha import XAlpha
@@ -48,7 +49,7 @@ class Optimum(eqx.Module):
     within: float = eqx.field(static=True)
 
 
-class Sensitivity(eqx.Module):
+class Sensitivity(Result):
     """First derivatives of a solution. A batch adds its axes in front, and pads with NaN.
 
     Attributes:
@@ -65,6 +66,9 @@ class Sensitivity(eqx.Module):
     jacobian: dict[str, dict[str, Array]]
     optimum: Optimum | None
     powers: tuple[float, ...] = eqx.field(static=True)
+
+    def _summary(self) -> str:
+        return f"{self.solution!r}, variables={list(self.jacobian['energy_hf'])}"
 
 
 @dataclass(frozen=True)

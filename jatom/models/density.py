@@ -33,7 +33,7 @@ class Density:
         self.c: Scalar | None = channels.c
 
     def _per_volume(self, f: Lanes) -> Array:
-        return jnp.sum(f * self._occupations, axis=1) / (4 * np.pi * self.r**2)
+        return f @ self._occupations / (4 * np.pi * self.r**2)
 
     @cached_property
     def rho(self) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import ArrayLike
 
+from jatom.display import Result, tally
 from jatom.errors import InputError
 from jatom.models.base import scalar_parameters
 from jatom.models.hartree import OrbitalDependent
@@ -34,7 +35,7 @@ class Origin:
     settings: Settings
 
 
-class Solution(eqx.Module):
+class Solution(Result):
     """Self-consistent atoms, in hartree atomic units. Every number in it is differentiable.
 
     A batch adds its axes in front, and `solution[i]` takes one case out. Orbitals come in the
@@ -220,13 +221,10 @@ class Solution(eqx.Module):
             return picked
         return trim(picked, int(np.sum(np.asarray(used), axis=-1).max(initial=0)))
 
-    def __repr__(self) -> str:
-        if isinstance(self.energy_hf, jax.core.Tracer) or not isinstance(self.converged, Array):
-            return "Solution(...)"
-        if not self.converged.ndim:
-            return f"Solution(status={self.status!r}, energy_hf={float(self.energy_hf):.8f})"
-        done = int(np.sum(np.asarray(self.converged)))
-        return f"Solution(shape={self.converged.shape}, {done} of {self.converged.size} converged)"
+    def _summary(self) -> str:
+        if self.converged.ndim:
+            return tally(self.converged)
+        return f"status={self.status!r}, energy_hf={float(self.energy_hf):.8f}"
 
     def _observe(self, observable: Callable[..., Array], *args: Any) -> Array:
         return _over_cases(observable, self._orbitals, *args)

@@ -1,28 +1,36 @@
 """Multipole potentials and Slater integrals."""
 
+from functools import partial
+
 import jax.numpy as jnp
 from jax import Array
 
-from jatom.radial.mesh import Lanes, Mesh, PerLane
+from jatom.radial.linear import apply_linear
+from jatom.radial.mesh import Lanes, Mesh, PerLane, total
 from jatom.radial.recurrences import running_sum
-from jatom.radial.stencils import end_correction
+from jatom.radial.stencils import EULER_MACLAURIN
+
+
+def _integral(f: Lanes, inward: bool) -> Lanes:
+    """The trapezoid rule with Euler and Maclaurin's correction at its open end."""
+    correction = EULER_MACLAURIN.banded(f)
+    return running_sum(f, inward=inward) - f / 2 + (-correction if inward else correction)
 
 
 def _inside(f: Lanes) -> Lanes:
     """The integral of f di from the origin to each point."""
-    return running_sum(f) + end_correction(f)
+    return apply_linear(partial(_integral, inward=False), partial(_integral, inward=True), f)
 
 
 def _outside(f: Lanes) -> Lanes:
     """The integral of f di from each point outward."""
-    return running_sum(f, inward=True) - f - end_correction(f)
+    return apply_linear(partial(_integral, inward=True), partial(_integral, inward=False), f)
 
 
 def hartree_potential(mesh: Mesh, radial_density: Lanes) -> Lanes:
     """∫ σ(s) / max(r, s) ds."""
     charge = radial_density * mesh.dr
-    inside, over_r = jnp.split(_inside(jnp.concatenate([charge, charge / mesh.r], axis=1)), 2, 1)
-    return inside / mesh.r + over_r[-1] - over_r
+    return _inside(charge) / mesh.r + _outside(charge / mesh.r)
 
 
 def multipole_potential(mesh: Mesh, radial_density: Lanes, k: Array | int) -> Lanes:
@@ -34,4 +42,4 @@ def multipole_potential(mesh: Mesh, radial_density: Lanes, k: Array | int) -> La
 def self_repulsion(mesh: Mesh, radial_density: Lanes, k: Array | int) -> PerLane:
     """∫ σ(r) times its own multipole potential: G^k(a, b) for σ = P_a P_b."""
     charge, power = radial_density * mesh.dr, jnp.exp(k * jnp.log(mesh.r))
-    return 2 * jnp.sum(_inside(charge * power) * charge / (power * mesh.r), axis=0)
+    return 2 * total(_inside(charge * power) * charge / (power * mesh.r))

@@ -14,10 +14,10 @@ which for 1/c = 0 and κ = -l - 1 is Schrödinger's.
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import lax
 
-from jatom.radial import stencils
-from jatom.radial.mesh import Lanes, Mesh, PerLane, Scalar
+from jatom.radial.mesh import Column, Lanes, Mesh, PerLane, Scalar
+from jatom.radial.stencils import FIRST, SECOND
 
 
 class Channels(NamedTuple):
@@ -26,13 +26,19 @@ class Channels(NamedTuple):
     mesh: Mesh
     kappa: PerLane
     power: PerLane  # P goes as r^power at the origin
-    ghosts: Array  # P/√r' at the ghost points, over its value at the first point
+    decay: PerLane  # u = P/√r', which is what is differenced, one point inward over at the first
+    edges: tuple[Lanes, Lanes]  # what the points inward add to u' and u'', for P = 1 at the first
+    root: Column  # √r'
+    barrier: Lanes  # l(l + 1)/r², and what the change of variable to u adds to it
     c: Scalar | None  # the speed of light; None for the Schrödinger equation
 
     @classmethod
     def build(cls, mesh: Mesh, kappa: PerLane, power: PerLane, c: Scalar | None) -> "Channels":
-        ghosts = jnp.exp(power * jnp.log(mesh.ghost_r / mesh.r[0]))
-        return cls(mesh, kappa, power, ghosts * jnp.sqrt(mesh.dr[0] / mesh.ghost_dr), c)
+        root = jnp.sqrt(mesh.dr)
+        ghosts = jnp.exp(power * jnp.log(mesh.ghost_r / mesh.r[0])) * lax.rsqrt(mesh.ghost_dr)
+        edges = FIRST.of_ghosts(ghosts, len(root)), SECOND.of_ghosts(ghosts, len(root))
+        barrier = kappa * (kappa + 1) / mesh.r**2 + mesh.liouville / mesh.dr**2
+        return cls(mesh, kappa, power, ghosts[-1] * root[0], edges, root, barrier, c)
 
     def mass(self, V: Lanes, energy: PerLane) -> Lanes | float:
         """M."""
@@ -42,14 +48,10 @@ class Channels(NamedTuple):
         """dV/dr, through rV, which is smooth."""
         return (self.mesh.derivative(self.mesh.r * V) - V) / self.mesh.r
 
-    def _extended(self, P: Lanes) -> Array:
-        u = P * self.mesh.dr**-0.5
-        return stencils.extend(u, self.ghosts * u[0])
-
     def small(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
         """q = (P' + κP/r) / 2M."""
         mesh = self.mesh
-        slope = stencils.first_difference(self._extended(P)) * mesh.dr**-0.5
+        slope = (FIRST(P * (1 / self.root)) + self.edges[0] * P[0]) / self.root
         slope += (mesh.bend / (2 * mesh.dr) + self.kappa / mesh.r) * P
         return slope / (2 * self.mass(V, energy))
 
@@ -59,10 +61,8 @@ class Channels(NamedTuple):
 
     def kinetic(self, P: Lanes) -> Lanes:
         """-P''/2 + l(l + 1)P/2r²."""
-        mesh = self.mesh
-        curvature = stencils.second_difference(self._extended(P)) * mesh.dr**-1.5
-        barrier = self.kappa * (self.kappa + 1) / mesh.r**2 + mesh.liouville / mesh.dr**2
-        return (barrier * P - curvature) / 2
+        curvature = (SECOND(P * (1 / self.root)) + self.edges[1] * P[0]) / self.root**3
+        return (self.barrier * P - curvature) / 2
 
     def residual(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
         """The left side of the equation: (H - ε)P."""
@@ -74,10 +74,10 @@ class Channels(NamedTuple):
     def normal_form(self, V: Lanes, energy: PerLane) -> Lanes:
         """W in d²y/di² = W y, the same equation for y = P/√(r'M)."""
         mesh, M = self.mesh, self.mass(V, energy)
-        W = self.kappa * (self.kappa + 1) / mesh.r**2 + 2 * M * (V - energy)
+        W = self.barrier + 2 * M * (V - energy)
         if self.c is not None:
             force = self.force(V)
             curvature = (mesh.derivative(mesh.r**2 * force) / mesh.r - 2 * force) / mesh.r
             slope = -force / (2 * self.c**2 * M)
             W += slope * (self.kappa / mesh.r + 0.75 * slope) + curvature / (4 * self.c**2 * M)
-        return mesh.dr**2 * W + mesh.liouville
+        return mesh.dr**2 * W

@@ -8,12 +8,14 @@ from jax import Array, lax
 
 from jatom.radial.equation import Channels
 from jatom.radial.green import Green
-from jatom.radial.mesh import Lanes, PerLane
+from jatom.radial.mesh import Lanes, PerLane, total
 
 _SHALLOW = 1e-4
 """Bisection is logarithmic in energies beyond this many hartree, and linear within."""
 _HIGHEST = 10.0
 """An unbound level is followed, as a state of the box that the mesh is, up to this energy."""
+_SHORT, _LONG = 1e-2, 0.3
+"""After a step shorter than the first, the Jacobian is kept; a step past the second is redone."""
 
 
 class Levels(NamedTuple):
@@ -43,11 +45,11 @@ class Newton(NamedTuple):
         bump = jnp.maximum(-channels.normal_form(V, energy), 1e-100)
         source = jnp.where(lost, bump, source) * channels.mesh.dr
         shift = green(source)
-        return cls(green, shift, jnp.sum(shift * source, axis=0))
+        return cls(green, shift, total(shift * source))
 
     def step(self, weighted_residual: Lanes) -> Levels:
         """The changes of P and ε that cancel a residual, given times dr, and keep the norm."""
-        energy = jnp.sum(self.shift * weighted_residual, axis=0) / self.overlap
+        energy = total(self.shift * weighted_residual) / self.overlap
         return Levels(energy * self.shift - self.green(weighted_residual), energy)
 
 
@@ -75,36 +77,58 @@ def _bisect(channels: Channels, V: Lanes, nodes: PerLane, floor: PerLane, steps:
     return _SHALLOW * jnp.sinh(middle)
 
 
-def follow(
-    channels: Channels, V: Lanes, levels: Levels, nodes: PerLane, floor: PerLane
-) -> tuple[Levels, PerLane]:
-    """Carry levels into a new potential, and say by how much the last step moved each.
+class Track(NamedTuple):
+    """Levels that are followed from one potential to the next."""
 
-    One step usually does. A lane that has slipped to another number of nodes, or that has no
-    orbital yet (energy 0), is searched for afresh, above the energy `floor`.
+    levels: Levels
+    newton: Newton
+    moved: PerLane  # the length of the last step; 1 for a lane that is lost
+
+    @classmethod
+    def begin(cls, levels: Levels) -> "Track":
+        """From known levels; a lane whose energy is 0 has no orbital yet."""
+        blank = jnp.zeros_like(levels.P)
+        newton = Newton(Green(blank, blank, blank), blank, jnp.ones_like(levels.energy))
+        return cls(levels, newton, jnp.where(levels.energy == 0, 1.0, 0.5))
+
+
+def follow(channels: Channels, V: Lanes, track: Track, nodes: PerLane, floor: PerLane) -> Track:
+    """Carry levels into a new potential. One Newton step usually does.
+
+    The Jacobian is kept while the steps are short. A lane that has slipped to another number of
+    nodes is searched for afresh, above the energy `floor`.
     """
-    mesh = channels.mesh
 
-    def attempt(state: tuple[Levels, Array, Array, Array]) -> tuple[Levels, Array, Array, Array]:
-        (P, energy), lost, _, tries = state
-        rayleigh = energy + mesh.integrate(P * channels.residual(V, P, energy))
-        found = _bisect(channels, V, nodes, floor, jnp.where(jnp.any(lost), 11 + 4 * tries, 0))
-        energy = jnp.where(lost, found, jnp.maximum(rayleigh, floor))
+    def weighted_residual(levels: Levels) -> Lanes:
+        return channels.residual(V, *levels) * channels.mesh.dr
 
-        newton = Newton.at(channels, V, Levels(P, energy), lost)
-        change = newton.step(channels.residual(V, P, energy) * mesh.dr)
-        P = jnp.where(lost, newton.shift, P + change.P)  # inverse iteration, or Newton's step
-        energy = jnp.where(lost, energy, energy + change.energy)
+    # Each branch gives its residual: left outside, XLA would compute it anew for every use.
+    def keep(track: Track, _: Array) -> tuple[Levels, Lanes, Newton, Array]:
+        return track.levels, weighted_residual(track.levels), track.newton, track.moved < 1
 
-        moved = jnp.where(lost, 1.0, jnp.sqrt(mesh.integrate(change.P**2)))
+    def renew(track: Track, tries: Array) -> tuple[Levels, Lanes, Newton, Array]:
+        (P, energy), lost = track.levels, ~(track.moved < 1)
+        rayleigh = energy + total(P * weighted_residual(track.levels))
+        found = _bisect(channels, V, nodes, floor, jnp.where(jnp.any(lost), 10 + 4 * tries, 0))
+        levels = Levels(P, jnp.where(lost, found, jnp.maximum(rayleigh, floor)))
+        newton = Newton.at(channels, V, levels, lost)
         nearest = newton.green.levels_below() - jnp.where(newton.overlap < 0, 1.0, 0.0)
-        lost = ~lost & ((nearest != nodes) | ~(moved < 1.0))
-        return normalise(channels, V, Levels(P, energy)), lost, moved, tries + 1
+        return levels, weighted_residual(levels), newton, nearest == nodes
 
-    def unsettled(state: tuple[Levels, Array, Array, Array]) -> Array:
-        _, lost, moved, tries = state
-        return jnp.any(lost | (moved > 0.1)) & (tries < 10)
+    def attempt(state: tuple[Track, Array]) -> tuple[Track, Array]:
+        track, tries = state
+        lost, short = ~(track.moved < 1), jnp.all(track.moved < _SHORT)
+        (P, energy), residual, newton, on_track = lax.cond(short, keep, renew, track, tries)
+        change = newton.step(residual)
+        # A lost lane takes a step of inverse iteration in place of Newton's.
+        P = jnp.where(lost, newton.shift, P + change.P)
+        levels = normalise(channels, V, Levels(P, jnp.where(lost, energy, energy + change.energy)))
+        moved = jnp.sqrt(channels.mesh.integrate(change.P**2))
+        moved = jnp.where(lost, 0.5, jnp.where(on_track & (moved < 1), moved, 1.0))
+        return Track(levels, newton, moved), tries + 1
 
-    start = (levels, levels.energy == 0, jnp.ones_like(floor), jnp.array(0))
-    levels, lost, moved, _ = lax.while_loop(unsettled, attempt, start)
-    return levels, jnp.where(lost, 1.0, moved)
+    def unsettled(state: tuple[Track, Array]) -> Array:
+        track, tries = state
+        return (tries == 0) | (jnp.any(track.moved > _LONG) & (tries < 10))
+
+    return lax.while_loop(unsettled, attempt, (track, jnp.array(0)))[0]

@@ -7,13 +7,17 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Float
 
-from jatom.radial import stencils
-from jatom.radial.stencils import REACH
+from jatom.radial.stencils import FIRST, REACH
 
 Column = Float[Array, "points 1"]
 Lanes = Float[Array, "points lanes"]
 PerLane = Float[Array, "lanes"]
 Scalar = Float[Array, ""]
+
+
+def total(f: Array) -> Array:
+    """The sum over the first axis. As a product it compiles to fewer kernels than `sum` does."""
+    return jnp.ones(len(f)) @ f
 
 
 class Mesh(NamedTuple):
@@ -28,7 +32,7 @@ class Mesh(NamedTuple):
 
     def integrate(self, f: Lanes) -> PerLane:
         """∫ f dr, for f that vanishes at both ends."""
-        return jnp.sum(f * self.dr, axis=0)
+        return self.dr[:, 0] @ f
 
     def integrate_from_origin(self, f: Lanes, power: PerLane) -> PerLane:
         """∫ f dr, for f that goes as r^power inside the first point. Infinite if that diverges."""
@@ -38,9 +42,9 @@ class Mesh(NamedTuple):
 
     def derivative(self, f: Lanes) -> Lanes:
         """df/dr, for f that is linear in r near the origin and constant far out, as rV is."""
-        inner = f[:1] + (f[1:2] - f[:1]) * (self.ghost_r - self.r[0]) / (self.r[1] - self.r[0])
-        outer = jnp.repeat(f[-1:], REACH, axis=0)
-        return stencils.first_difference(stencils.extend(f, inner, outer)) / self.dr
+        f -= f[-1]
+        ghosts = f[0] + (f[1] - f[0]) * (self.ghost_r - self.r[0]) / (self.r[1] - self.r[0])
+        return (FIRST(f) + FIRST.of_ghosts(ghosts, len(f))) / self.dr
 
 
 def stretched(r: np.ndarray | float, scale: float) -> np.ndarray:

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from math import factorial
+from typing import NamedTuple
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+
+from jatom.radial.linear import apply_linear
 
 REACH = 8
 """Points that a stencil reads on each side."""
@@ -34,39 +36,35 @@ def _euler_maclaurin() -> list[float]:
     return [float(sum(share(node) for node in nodes[nodes > j])) for j in _OFFSETS]
 
 
-_EULER_MACLAURIN = _euler_maclaurin()
+class Stencil(NamedTuple):
+    """(S f)[i] = centre f[i] + Σ_j weights[j] (f[i + j] + parity f[i - j])."""
+
+    centre: float
+    weights: Sequence[float]
+    parity: int
+
+    def __call__(self, f: Array) -> Array:
+        """S f, for f that is zero past both ends."""
+        return apply_linear(self.banded, lambda f: self.parity * self.banded(f), f)
+
+    def banded(self, f: Array) -> Array:
+        padded = lax.pad(f, 0.0, [(REACH, REACH, 0)] + [(0, 0, 0)] * (f.ndim - 1))
+        result = self.centre * f
+        for j, weight in zip(_OFFSETS, self.weights, strict=True):
+            ahead, behind = (
+                lax.slice_in_dim(padded, i, i + len(f)) for i in (REACH + j, REACH - j)
+            )
+            result += weight * (ahead + behind if self.parity > 0 else ahead - behind)
+        return result
+
+    def of_ghosts(self, ghosts: Array, points: int) -> Array:
+        """What S f gains from the REACH values of f before its first point."""
+        matrix = np.zeros((points, REACH))
+        for i in range(REACH):
+            matrix[i, i:] = self.weights[i:][::-1]
+        return self.parity * matrix @ ghosts
 
 
-def extend(f: Array, inner: Array | None = None, outer: Array | None = None) -> Array:
-    """f with REACH ghost points at each end, which are zero unless given."""
-    zeros = jnp.zeros((REACH, *f.shape[1:]))
-    return jnp.concatenate(
-        [zeros if inner is None else inner, f, zeros if outer is None else outer]
-    )
-
-
-def _shifted(extended: Array, j: int) -> Array:
-    return lax.slice_in_dim(extended, REACH + j, extended.shape[0] - REACH + j)
-
-
-def _antisymmetric(extended: Array, weights: Sequence[float]) -> Array:
-    pairs = zip(_OFFSETS, weights, strict=True)
-    first, *rest = (w * (_shifted(extended, j) - _shifted(extended, -j)) for j, w in pairs)
-    return sum(rest, first)
-
-
-def first_difference(extended: Array) -> Array:
-    """df/di at the points between the ghosts."""
-    return _antisymmetric(extended, _FIRST)
-
-
-def second_difference(extended: Array) -> Array:
-    """d²f/di² at the points between the ghosts."""
-    pairs = zip(_OFFSETS, _SECOND, strict=True)
-    sides = (w * (_shifted(extended, j) + _shifted(extended, -j)) for j, w in pairs)
-    return sum(sides, -2 * sum(_SECOND) * _shifted(extended, 0))
-
-
-def end_correction(f: Array) -> Array:
-    """What a running sum of f, up to and including point i, lacks of the integral up to i."""
-    return _antisymmetric(extend(f), _EULER_MACLAURIN) - f / 2
+FIRST = Stencil(0.0, _FIRST, -1)
+SECOND = Stencil(-2 * sum(_SECOND), _SECOND, 1)
+EULER_MACLAURIN = Stencil(0.0, _euler_maclaurin(), -1)

@@ -4,7 +4,6 @@ That potential's Green's function turns each residual into a correction, so no e
 exchange source is ever shot, and an orbital cannot slip to another number of nodes by a jump.
 """
 
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -16,6 +15,7 @@ from jatom.scf.implicit import Update, differentiable
 from jatom.scf.local import Field
 from jatom.scf.mixing import Iterate, Mixer, find_fixed_point
 from jatom.scf.pairs import fock_repulsion
+from jatom.scf.status import Ending
 from jatom.scf.system import Control, ExchangeTerms, System
 
 _MIXER = Mixer(history=12, damping=0.6)
@@ -81,8 +81,8 @@ def _prepare(given: tuple[System, ExchangeTerms, Field]) -> Update:
 
 def converge(
     system: System, terms: ExchangeTerms, start: Field, control: Control
-) -> tuple[Levels, Array, Array]:
-    """The orbitals, their error in units of the tolerance, and the iteration count."""
+) -> tuple[Levels, Ending]:
+    """The orbitals, and how their iteration ended."""
     given = system, terms, start
     correct, root = _prepare(given), jnp.sqrt(system.mesh.dr)
 
@@ -92,7 +92,7 @@ def converge(
 
     first = Iterate(start.levels.P * root, ())
     x, error, count = find_fixed_point(update, first, _MIXER, control.max_iterations)
-    return _levels(system, terms, x.mixed / root), error, count
+    return _levels(system, terms, x.mixed / root), Ending(error, count, start.levels.energy >= 0)
 
 
 def linearise(

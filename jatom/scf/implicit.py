@@ -36,30 +36,31 @@ def differentiable(
         inputs, control = given
         update = prepare(frozen(inputs))
 
-        def image(inputs: PyTree, x: Array) -> Array:
-            return ravel_pytree(update(inputs, unflatten(x)))[0]
+        root_x = unflatten(root)
+        _, response = jax.linearize(partial(update, inputs), root_x)
+        transposed = jax.linear_transpose(response, root_x)
 
-        def solve(matvec: Callable[[Array], Array], b: Array) -> Array:
-            def apply(x: Iterate) -> Iterate:
-                return unflatten(matvec(ravel_pytree(x)[0]))
+        def solve(response: Callable[[Iterate], Iterate], b: Array) -> Array:
+            return ravel_pytree(_solve_linear(response, unflatten(b), mixer, control))[0]
 
-            return ravel_pytree(_solve_linear(apply, unflatten(b), mixer, control))[0]
-
-        _, response = jax.linearize(partial(image, inputs), root)
-        source = push(lambda given: image(given[0], root))
-        return lax.custom_linear_solve(lambda dx: dx - response(dx), source, solve, solve)
+        return lax.custom_linear_solve(
+            lambda dx: dx - ravel_pytree(response(unflatten(dx)))[0],
+            push(lambda given: ravel_pytree(update(given[0], root_x))[0]),
+            solve=lambda _, b: solve(response, b),
+            transpose_solve=lambda _, b: solve(lambda x: transposed(x)[0], b),
+        )
 
     return unflatten(with_derivative(flat, (inputs, control), tangent))
 
 
 def _solve_linear(
-    apply: Callable[[Iterate], Iterate], b: Iterate, mixer: Mixer, control: Control
+    response: Callable[[Iterate], Iterate], b: Iterate, mixer: Mixer, control: Control
 ) -> Iterate:
-    """The solution of apply(x) = b, where 1 - apply is an update that the mixer can converge."""
+    """The solution of x = b + response(x)."""
 
     def update(x: Iterate) -> tuple[Iterate, Array]:
-        change = jax.tree.map(jnp.subtract, b, apply(x))
-        y = jax.tree.map(jnp.add, x, change)
+        y = jax.tree.map(jnp.add, b, response(x))
+        change = jax.tree.map(jnp.subtract, y, x)
         # The mixed part can be a small difference of large carried ones: allow for rounding.
         carried = _norm(y.carried) + 1e-300
         mixed = _norm(y.mixed) + 1e-13 / control.tolerance * carried
@@ -72,7 +73,7 @@ def _solve_linear(
 
 
 def _norm(tree: PyTree) -> Array:
-    return jnp.sqrt(sum((jnp.sum(leaf**2) for leaf in jax.tree.leaves(tree)), jnp.zeros(())))
+    return jnp.sqrt(sum((jnp.vdot(leaf, leaf) for leaf in jax.tree.leaves(tree)), jnp.zeros(())))
 
 
 def frozen(tree: PyTree) -> PyTree:

@@ -19,7 +19,7 @@ from jatom.species.settings import Grid, Settings
 
 # Lanes and exchange terms that hold the ground states up to Kr, (Rn,) U and beyond.
 _SHAPES = {
-    False: ((8, 48), (18, 264), (24, 480), (40, 2400)),
+    False: ((8, 48), (16, 192), (20, 360), (28, 800), (40, 2400)),
     True: ((12, 112), (24, 560), (32, 1120), (48, 2400), (80, 9600)),
 }
 _POINTS = 192

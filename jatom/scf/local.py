@@ -12,13 +12,14 @@ from jatom.models.density import Density
 from jatom.models.hartree import Hartree, Shells
 from jatom.radial.coulomb import hartree_potential
 from jatom.radial.equation import Channels
-from jatom.radial.levels import Levels, Newton, follow, refine
+from jatom.radial.levels import Levels, Newton, Track, follow, refine
 from jatom.radial.mesh import Column, Lanes, smooth_step
 from jatom.scf.implicit import Update, differentiable, frozen
 from jatom.scf.mixing import Iterate, Mixer, find_fixed_point
+from jatom.scf.status import Ending
 from jatom.scf.system import Control, System
 
-_MIXER = Mixer(history=8, damping=0.7)
+_MIXER = Mixer(history=6, damping=0.7)
 
 
 class Field(NamedTuple):
@@ -63,24 +64,25 @@ def _metric(system: System) -> Column:
     return r * jnp.sqrt(system.mesh.dr / (r + 1 / system.Z) / (1 + (r / size) ** 2) ** 2)
 
 
-def converge(
-    system: System, model: Model, start: Field, control: Control
-) -> tuple[Field, Array, Array]:
-    """The self-consistent field, its error in units of the tolerance, and the iteration count."""
+def converge(system: System, model: Model, start: Field, control: Control) -> tuple[Field, Ending]:
+    """The self-consistent field, and how its iteration ended."""
     channels, nuclear, metric = system.channels(), system.nuclear_potential(), _metric(system)
 
     def update(x: Iterate) -> tuple[Iterate, Array]:
-        V = nuclear + x.mixed / metric
-        levels, moved = follow(channels, V, x.carried, system.nodes, system.floor)
+        V, (track, bound_for) = nuclear + x.mixed / metric, x.carried
+        levels, _, moved = track = follow(channels, V, track, system.nodes, system.floor)
         mixed = screening(system, model, channels, V, levels) * metric
+        bound = levels.energy < 0
         # A Newton step leaves about a hundredth of itself to be done.
-        moved = jnp.where((system.occupations > 0) | (levels.energy < 0), moved, 0.0)
-        error = jnp.sqrt(jnp.sum((mixed - x.mixed) ** 2)) + 0.01 * jnp.max(moved)
-        return Iterate(mixed, levels), error / control.tolerance
+        moved = jnp.where((system.occupations > 0) | bound, moved, 0.0)
+        error = jnp.sqrt(jnp.vdot(mixed - x.mixed, mixed - x.mixed)) + 0.01 * jnp.max(moved)
+        return Iterate(mixed, (track, bound * (bound_for + 1))), error / control.tolerance
 
-    first = Iterate(start.screening * metric, start.levels)
-    x, error, count = find_fixed_point(update, first, _MIXER, control.max_iterations)
-    return Field(x.mixed / metric, x.carried), error, count
+    first = Iterate(start.screening * metric, (Track.begin(start.levels), jnp.zeros_like(system.n)))
+    (mixed, (track, bound_for)), error, count = find_fixed_point(
+        update, first, _MIXER, control.max_iterations
+    )
+    return Field(mixed / metric, track.levels), Ending(error, count, bound_for < count / 2)
 
 
 def linearise(system: System, model: Model, field: Field, control: Control) -> Field:

@@ -50,13 +50,13 @@ def find_fixed_point(
         slot = count % mixer.history
         targets = lax.dynamic_update_index_in_dim(targets, mixed + damping * residual, slot, 0)
         residuals = lax.dynamic_update_index_in_dim(residuals, residual, slot, 0)
-        row = jnp.sum(residuals * residual, axis=1)
+        row = residuals @ residual
         gram = jnp.where(slots == slot, row[:, None], jnp.where(slots[:, None] == slot, row, gram))
 
         filled = slots <= count
         ridge = jnp.eye(mixer.history) * (1e-13 * gram + jnp.where(filled, 1e-200, 1.0))
         weights, _ = solve_symmetric(gram + ridge, jnp.where(filled, 1.0, 0.0))
-        best = jnp.sum((weights / jnp.sum(weights))[:, None] * targets, axis=0)
+        best = (weights / jnp.sum(weights)) @ targets
         mixed = jnp.where((error > 1) & (count + 1 < max_iterations), best, mixed)
         return (
             Iterate(mixed.reshape(x.mixed.shape), y.carried),

@@ -42,12 +42,12 @@ def self_consistent(case: Case, start: Field | None = None) -> Converged:
     exact = isinstance(model, HartreeFock)
     if exact:
         guide = fock.guide(system)
-        levels, error, count = fock.converge(system, terms, guide, control)
+        levels, ending = fock.converge(system, terms, guide, control)
     else:
         start = local.first_guess(system, model) if start is None else frozen(start)
-        field, error, count = local.converge(system, model, start, control)
+        field, ending = local.converge(system, model, start, control)
         levels = field.levels
-    verdict = judge(system, levels, error, count)
+    verdict = judge(system, levels, ending)
 
     inputs = case.system.Z, case.system.occupations, case.model
     void = void_unless(verdict.ok, inputs)

@@ -29,6 +29,14 @@ class Status(IntEnum):
         }[self]
 
 
+class Ending(NamedTuple):
+    """How an iteration ended."""
+
+    error: Array  # in units of the tolerance
+    iterations: Array
+    escaping: Array  # for each lane: its level was unbound in the iteration's second half
+
+
 class Verdict(NamedTuple):
     code: Array  # a Status
     lane: Array  # the orbital that it names
@@ -40,14 +48,16 @@ class Verdict(NamedTuple):
         return self.code == Status.CONVERGED
 
 
-def judge(system: System, levels: Levels, error: Array, iterations: Array) -> Verdict:
+def judge(system: System, levels: Levels, ending: Ending) -> Verdict:
     """The verdict on an iteration's end. An empty shell's fault is its own, not the atom's."""
-    (P, energy), mesh = levels, system.mesh
+    (P, energy), mesh, (error, iterations, escaping) = levels, system.mesh, ending
+    # An electron that the atom cannot hold goes in and out for ever, and ends on either side.
+    unbound = (energy >= 0) | (escaping & (error > 1) & (iterations >= 40))
     # A wall at R lifts a level by P'(R)²/4κ. The slope is read off just inside the wall.
     lift = (P[-2] / (2 * mesh.dr[-1])) ** 2 / (4 * jnp.sqrt(2 * jnp.abs(energy)))
     # Fourth differences measure the part of P√dr that oscillates from point to point.
     roughness = jnp.sum(jnp.diff(P * jnp.sqrt(mesh.dr), n=4, axis=0) ** 2, axis=0)
-    faults = jnp.stack([energy >= 0, lift > 1e-8, roughness > 0.5])
+    faults = jnp.stack([unbound, lift > 1e-8, roughness > 0.5])
     fatal = faults & (system.occupations > 0)
 
     causes = jnp.stack(

@@ -19,6 +19,7 @@ import numpy as np
 
 from jatom import __version__
 from jatom.errors import InputError
+from jatom.io.atomic import write_atomically
 
 Arrays = dict[str, np.ndarray]
 
@@ -26,7 +27,7 @@ _FORMAT = 1
 _KIND = "jatom checkpoint"
 _MANIFEST, _LOCK = "checkpoint.json", "checkpoint.lock"
 _BLOCK = re.compile(r"[0-9]{7,}\.block")
-_SCRATCH = re.compile(r"checkpoint\.lock|(checkpoint\.json|[0-9]{7,}\.block)\.partial")
+_SCRATCH = re.compile(r"\.jatom-[0-9a-f]+\.tmp")  # what a killed `write_atomically` leaves
 _MOST_MANIFEST_BYTES = 2**28
 _DIGEST_BYTES = 32
 
@@ -55,7 +56,7 @@ class Checkpoint:
         np.savez(buffer, *arrays.values(), names=np.array(list(arrays), str))
         archive = buffer.getvalue()
         with _explained(self._path):
-            _write(self._file(number), self._digest(number, archive) + archive)
+            write_atomically(self._file(number), [self._digest(number, archive), archive])
 
     def _file(self, number: int) -> Path:
         return self._path / f"{number:07}.block"
@@ -75,7 +76,7 @@ def open_checkpoint(path: Path, identity: dict[str, Any]) -> Iterator[Checkpoint
             stack.enter_context(_locked(path))
             if not _belongs(path, identity):
                 manifest = {"kind": _KIND, "format": _FORMAT, "identity": identity}
-                _write(path / _MANIFEST, json.dumps(manifest, indent=1).encode())
+                write_atomically(path / _MANIFEST, [json.dumps(manifest, indent=1).encode()])
         yield Checkpoint(path, identity)
 
 
@@ -87,7 +88,7 @@ def discard(path: str | os.PathLike[str]) -> None:
             return
         with _locked(path):
             for file in list(path.iterdir()):
-                if _BLOCK.fullmatch(file.name.removesuffix(".partial")):
+                if _BLOCK.fullmatch(file.name) or _SCRATCH.fullmatch(file.name):
                     file.unlink()
             (path / _MANIFEST).unlink()
         (path / _LOCK).unlink(missing_ok=True)
@@ -96,7 +97,9 @@ def discard(path: str | os.PathLike[str]) -> None:
 
 def _belongs(path: Path, identity: dict[str, Any]) -> bool:
     """True for this run's checkpoint, False where one can be begun, and else an error."""
-    if not path.exists() or (path.is_dir() and all(map(_SCRATCH.fullmatch, os.listdir(path)))):
+    if not path.exists():
+        return False
+    if path.is_dir() and all(map(_SCRATCH.fullmatch, set(os.listdir(path)) - {_LOCK})):
         return False
     manifest = _manifest(path)
     if not manifest:
@@ -164,18 +167,6 @@ def _locked(path: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def _write(path: Path, content: bytes) -> None:
-    partial = path.with_name(path.name + ".partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 @contextlib.contextmanager

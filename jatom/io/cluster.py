@@ -64,7 +64,7 @@ def _stream(
         room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
         for number, block in itertools.islice(waiting, max(room, 0)):
             running[client.submit(_work, __version__, function, block, pure=False)] = number
-        with contextlib.suppress(TimeoutError):
+        with contextlib.suppress(TimeoutError), client.as_current():
             wait(list(running), _RECOUNT_SECONDS, return_when="FIRST_COMPLETED")
         for future in [future for future in running if future.done()]:
             left -= 1

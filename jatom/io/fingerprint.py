@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-_LIBRARIES = {"abc", "builtins", "equinox", "jatom", "jax", "numpy", "typing"}
+_LIBRARIES = {"abc", "builtins", "collections", "equinox", "jatom", "jax", "numpy", "typing"}
 _FEW = 8
 
 

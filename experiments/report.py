@@ -1,7 +1,9 @@
-"""Where the experiments write their results, and how they lay out a table."""
+"""Where the experiments write their results, and how they lay out tables, pages and figures."""
 
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
 RESULTS: Path = Path(__file__).resolve().parent.parent / "results"
 
@@ -25,3 +27,34 @@ def _is_number(cell: str) -> bool:
     except (ValueError, IndexError):
         return False
     return True
+
+
+def write_page(path: Path, blocks: Iterable[str]) -> None:
+    """Write Markdown blocks to a file, wrapping those that are prose."""
+
+    def wrapped(block: str) -> str:
+        if block.startswith(("|", "#", "!")):
+            return block
+        indent = "  " if block.startswith("- ") else ""
+        return textwrap.fill(block, 100, subsequent_indent=indent, break_on_hyphens=False)
+
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text("\n\n".join(map(wrapped, blocks)) + "\n", encoding="utf-8")
+
+
+def panels(count: int = 1) -> tuple[Any, ...]:
+    """A figure, followed by its axes from left to right."""
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(2.5 + 3.5 * count, 3.8), layout="constrained")
+    axes = figure.subplots(1, count, squeeze=False)[0]
+    for panel in axes:
+        panel.spines[["top", "right"]].set_visible(False)
+    return figure, *axes
+
+
+def picture(figure: Any, path: Path, description: str) -> str:
+    """Save a figure beside its page, and give the Markdown that shows it."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    figure.savefig(path, dpi=90, metadata={"Software": None})
+    return f"![{description}]({path.name})"

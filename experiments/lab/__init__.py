@@ -1,0 +1,1 @@
+"""Studies of exchange potentials that differentiable atoms make cheap."""

@@ -1,7 +1,9 @@
 """Blocks of work on the workers of a Dask cluster. Dask itself reruns those of a lost worker."""
 
 import contextlib
+import functools
 import itertools
+import pickle
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
@@ -56,14 +58,16 @@ def _stream(
     """Keeps two blocks in flight for each thread, so that none idles and little is held."""
     from distributed import wait
 
-    waiting, left = iter(blocks.items()), len(blocks)
+    from jatom.io.shipping import dumps
+
+    task, waiting, left = dumps(function), iter(blocks.items()), len(blocks)
     running: dict[Any, int] = {}
     while left:
         if client.status != "running":
             raise ConnectionError
         room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
         for number, block in itertools.islice(waiting, max(room, 0)):
-            running[client.submit(_work, __version__, function, block, pure=False)] = number
+            running[client.submit(_work, __version__, task, dumps(block), pure=False)] = number
         with contextlib.suppress(TimeoutError), client.as_current():
             wait(list(running), _RECOUNT_SECONDS, return_when="FIRST_COMPLETED")
         for future in [future for future in running if future.done()]:
@@ -71,8 +75,12 @@ def _stream(
             yield running.pop(future), future.result()
 
 
-def _work(version: str, function: Callable[[Any], Any], block: Any) -> Any:
+def _work(version: str, function: bytes, block: bytes) -> Any:
     """Runs on a worker. To unpickle it the worker imports jatom, which turns on float64."""
     if version != __version__:
         raise InputError(f"a worker has jatom {__version__}, not {version}: install the same one")
-    return function(block)
+    return _load_once(function)(pickle.loads(block))
+
+
+# Each load makes a user's model a new class, whose programs would have to be compiled anew.
+_load_once = functools.lru_cache(maxsize=4)(pickle.loads)

@@ -77,7 +77,7 @@ def _binding(binding: Binding) -> Columns:
     labels = solution.labels
     while labels and isinstance(labels[0], list):
         labels = [item for row in labels for item in row]
-    columns = {
+    columns: Columns = {
         "atom": np.asarray(solution.names, object)[..., None],
         "−eigenvalue": -np.asarray(solution.eigenvalues),
         "frozen": binding.frozen,

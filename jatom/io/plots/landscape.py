@@ -72,10 +72,10 @@ def _curve(axes: Axes, x: np.ndarray, energy: np.ndarray, path: np.ndarray, fit:
 def _walk(axes: Axes, x: np.ndarray, y: np.ndarray, fit: Fit) -> None:
     line: dict[str, Any] = {"color": COLOURS[1], "markeredgecolor": "0.2", "markeredgewidth": 0.6}
     axes.plot(x, y, "o-", markersize=5, label="the optimiser's path", **line)
-    axes.plot(x[0], y[0], "s", markersize=8, label="start", **line | {"color": "white"})
+    axes.plot(x[0], y[0], "s", markersize=8, label="start", markerfacecolor="white", **line)
     if fit.converged:
         values = zip(fit.names, np.asarray(fit.parameters), strict=True)
         label = ", ".join(f"{pretty(name)} = {value:.5g}" for name, value in values)
         axes.plot(x[-1], y[-1], "*", markersize=15, label=label, **line)
     else:
-        axes.plot(x[-1], y[-1], label=fit.status, **style.FAILED | {"markersize": 11})
+        axes.plot(x[-1], y[-1], label=fit.status, markersize=11, **style.FAILED)

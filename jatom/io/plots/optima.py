@@ -75,11 +75,11 @@ def _against_z(axes: Axes, optima: Optima, values: np.ndarray) -> None:
         cases = np.flatnonzero(optima.charge == charge)
         cases = cases[np.argsort(optima.Z[cases], kind="stable")]
         joined = "o-" if np.all(np.diff(optima.Z[cases]) > 0) else "o"
-        line = {"color": COLOURS[i % len(COLOURS)], "markersize": 3.5, "linewidth": 1}
+        line: dict[str, Any] = {"color": COLOURS[i % len(COLOURS)], "markersize": 3.5, "lw": 1}
         axes.plot(optima.Z[cases], values[cases], joined, label=_ions(charge), **line)
     style.mark_failed(axes, optima.Z[np.isnan(values)], label="failed")
     if len(values) <= _MOST_NAMED:
-        for i in np.flatnonzero(np.isfinite(values)):
+        for i in np.flatnonzero(np.isfinite(values)).tolist():
             point = optima.Z[i], values[i]
             axes.annotate(optima.names[i], point, (4, 4), textcoords="offset points", fontsize=9)
     axes.xaxis.set_major_locator(MaxNLocator(integer=True, steps=[1, 2, 5, 10]))

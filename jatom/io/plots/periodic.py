@@ -41,7 +41,7 @@ def heat_map(axes: Axes, values: Mapping[int, float], label: str) -> None:
             face, edge, ink, number = "0.95", "none", "0.7", ""
         elif math.isfinite(value):
             face, edge = scale.to_rgba(value), "none"  # type: ignore[assignment, arg-type]
-            ink = "black" if scale.norm(value) > 0.6 else "white"
+            ink = "black" if value > low + 0.6 * (high - low) else "white"
             number = f"{value:.{decimals}f}".replace("0.", ".", abs(value) < 1)
         else:
             face, edge, ink, number = "white", RED, RED, "×"

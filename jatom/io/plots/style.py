@@ -20,7 +20,7 @@ from jatom.observables.solution import Solution
 RED = "#d62728"
 """Only failures have this colour."""
 COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7f3c8d", "#8c6d31", "#444444")
-FAILED: dict[str, Any] = {"marker": "x", "color": RED, "linestyle": "none", "markersize": 6}
+FAILED: dict[str, Any] = {"marker": "x", "color": RED, "linestyle": "none"}
 _GREEK = {"alpha": "α", "beta": "β", "beta0": "β₀"}
 
 

@@ -16,7 +16,7 @@ def valley(axes: Axes, x: np.ndarray, y: np.ndarray, energy: np.ndarray, unit: U
     """Contours of `energy[x, y]` above its lowest, on a logarithmic scale. NaN is a failure."""
     i, j = np.nonzero(np.isnan(energy))
     if len(i):
-        axes.plot(x[i], y[j], **style.FAILED | {"markersize": 4}, clip_on=False, zorder=3)
+        axes.plot(x[i], y[j], clip_on=False, zorder=3, markersize=4, **style.FAILED)
     x, rise = _refine(x, energy)
     y, rise = _refine(y, rise.T)
     axes.set(xlim=(x[0], x[-1]), ylim=(y[0], y[-1]))

@@ -64,11 +64,11 @@ def test_json_has_the_promised_fields_in_input_order(run):
 
 
 def test_a_failed_case_keeps_its_row(run):
-    _, oxide, helium = run("solve Ne,O2-,He --max-iterations 100 --json", status=1)["results"]
-    assert oxide["status"] != "converged"
+    _, oxide, helium = run("solve Ne,O2-,He --json", status=1)["results"]
+    assert oxide["status"] == "unbound: 2p"
     assert [oxide["energy_hf"], *(o["eigenvalue"] for o in oxide["orbitals"])] == [None] * 4
     assert helium["energy_functional"] == pytest.approx(LDA_X["He"], abs=1e-6)
-    assert oxide["status"] in run("solve Ne,O2-,He --max-iterations 100", status=1)
+    assert row(run("solve Ne,O2-,He", status=1), "O2-")[-4:] == ["-", "-", "unbound:", "2p"]
 
 
 def test_an_unbound_empty_shell_is_flagged(run):

@@ -122,6 +122,7 @@ def test_the_first_format_still_opens(suffix):
 
 def test_csv_survives_a_european_spreadsheet(tmp_path):
     rows = list(csv.reader((DATA / "fit_format1.csv").read_text().splitlines()))
+    rows.insert(-4, ["Best alpha by atom"])
     with open(tmp_path / "saved.csv", "w", newline="", encoding="utf-16") as file:
         for row in rows:
             cells = [
@@ -160,6 +161,13 @@ def test_an_edited_file_is_refused_with_the_cause(tmp_path, suffix, old, new, me
     path.write_text((DATA / f"fit_format1{suffix}").read_text().replace(old, new))
     with pytest.raises(jatom.InputError, match=message):
         jatom.load(path)
+
+
+def test_a_code_page_is_not_guessed(tmp_path):
+    text = (DATA / "fit_format1.csv").read_text().replace("1s2,", "1s²,")
+    (tmp_path / "file.csv").write_text(text, encoding="cp1252")
+    with pytest.raises(jatom.InputError, match="not UTF-8"):
+        jatom.load(tmp_path / "file.csv")
 
 
 def test_netcdf_of_others_or_of_a_newer_format_is_refused(tmp_path):

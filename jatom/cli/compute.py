@@ -3,6 +3,7 @@
 import dataclasses
 import json
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -52,17 +53,17 @@ def compute(request: Request, progress: Progress | None) -> Outcome:
     return Outcome(concatenate([_unpack(part) for part in parts]))
 
 
-def draw(request: Request, outcome: Outcome, units: str) -> None:
+def draw(request: Request, outcome: Outcome, path: Path, units: str) -> None:
     if request.command == "fit" and keeps_whole(request):
         weights = request.options["weights"]
         landscape = {"weights": weights} if weights else {}
-        jatom.plot(outcome.result, request.plot, units=units, landscape=landscape)
+        jatom.plot(outcome.result, path, units=units, landscape=landscape)
     elif outcome.result is None:
         from jatom.io.dataset import as_dataset
 
-        jatom.plot(as_dataset(outcome.report), request.plot, units=units)
+        jatom.plot(as_dataset(outcome.report), path, units=units)
     else:
-        jatom.plot(outcome.result, request.plot, units=units)
+        jatom.plot(outcome.result, path, units=units)
 
 
 def _atoms(request: Request) -> Any:
@@ -102,7 +103,7 @@ def _block(request: Request, progress: Progress | None = None) -> Outcome:
         options = options | {"weights": np.squeeze(options["weights"])}
     verb: Callable[..., Any] = getattr(jatom, request.command)
     result = verb(atoms, model, progress=progress, **options, **settings)
-    report = record(result, options.get("criterion")).report
+    report = record(result).report
     if request.command == "fit":
         _note_limits(report, request.options)
     return Outcome(report, result)

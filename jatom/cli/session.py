@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from jatom.cli.request import Request
@@ -31,10 +32,10 @@ def run(request: Request, units: str, as_json: bool) -> int:
     # The files come first, so that a closed pipe cannot cost them; and the results are printed
     # even if they fail.
     report = outcome.report.in_units(units)
-    unwritten = request.out and _failure(request.out, lambda: write_report(report, request.out))
-    if request.out and request.checkpoint and not unwritten:
+    unwritten = _attempt(request.out, lambda path: write_report(report, path))
+    undrawn = _attempt(request.plot, lambda path: draw(request, outcome, path, units))
+    if request.out and request.checkpoint and not (unwritten or undrawn):
         discard(request.checkpoint)
-    undrawn = request.plot and _failure(request.plot, lambda: draw(request, outcome, units))
     try:
         _print(report, request, as_json, in_file=bool(request.out and not unwritten))
     finally:
@@ -59,9 +60,11 @@ def _interruptibly(work: Callable[[], "Outcome"], tick: Callable[[], None]) -> "
     return future.result()
 
 
-def _failure(path: object, write: Callable[[], None]) -> str:
+def _attempt(path: Path | None, write: Callable[[Path], None]) -> str:
+    """Write a file if it was asked for, and say what went wrong, if anything."""
     try:
-        write()
+        if path is not None:
+            write(path)
     except OSError as error:
         return f"cannot write {path}: {error.strerror or error}"
     except InputError as error:

@@ -22,10 +22,14 @@ def check_destination(path: str | os.PathLike[str], suffixes: Collection[str]) -
         raise InputError(f"{path}: there is no directory {folder}")
     if os.path.exists(target) and not os.path.isfile(target):
         raise InputError(f"{path}: this is a directory or a device, not a file")
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise InputError(f"{path}: the directory {folder} is not writable")
     if os.path.exists(target) and not os.access(target, os.W_OK):
         raise InputError(f"{path}: the file is write-protected")
+    try:  # permissions alone do not tell, on a network or for the superuser
+        probe = _temporary_beside(Path(target))
+        probe.touch(exist_ok=False)
+        probe.unlink()
+    except OSError as error:
+        raise InputError(f"{path}: cannot write in {folder}: {error.strerror}") from None
     return path
 
 
@@ -35,7 +39,7 @@ def write_atomically(path: Path, chunks: Iterable[bytes], mode: int = 0o666) -> 
     A new file gets `mode` less the umask; an old one keeps its permissions.
     """
     path = Path(os.path.realpath(path))
-    temporary = path.with_name(f".jatom-{os.urandom(8).hex()}.tmp")
+    temporary = _temporary_beside(path)
     try:
         with open(temporary, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             with contextlib.suppress(OSError):
@@ -54,3 +58,7 @@ def write_atomically(path: Path, chunks: Iterable[bytes], mode: int = 0o666) -> 
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def _temporary_beside(path: Path) -> Path:
+    return path.with_name(f".jatom-{os.urandom(8).hex()}.tmp")

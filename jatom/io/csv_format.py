@@ -23,7 +23,7 @@ from jatom.io.text import located, parse_local_number
 _BLOCK = 1024  # rows that are turned into text at a time
 _HEADER_LINE = re.compile(r'[\s,;"]*#\s*(\w+)(?:\.([^\s:]+))?:\s*(.*?)[\s,;"]*')
 # A spreadsheet would run such text as a formula, or trim it; an apostrophe in front prevents it.
-_UNSAFE_TEXT = re.compile(r"^[\s=+\-@'#]|\s$")
+_UNSAFE_TEXT = re.compile(r"^[\s=+\-@'#]|\s$|\xa0")
 _TRUTH = {"true": True, "false": False, "1": True, "0": False}
 
 
@@ -110,7 +110,7 @@ def _text_cell(text: str) -> str:
 
 
 def _text_value(cell: str) -> str:
-    return cell[1:] if cell.startswith("'") else cell.strip()
+    return cell[1:] if cell.startswith("'") else cell.replace("\xa0", " ").strip()
 
 
 def _cells(values: np.ndarray) -> list[str]:
@@ -130,11 +130,21 @@ def _read_header(lines: Iterator[str]) -> tuple[dict[str, Any], str, int]:
         elif entry and entry[1] in ("format", "columns") and entry[3].isdecimal():
             header[entry[1]] = int(entry[3])
             check_format(header.get("format"))
-        elif header["variables"] and not re.match(r'[\s,;"]*(#|$)', line):
+        elif header["variables"] and _is_headings(line, header):
             headings = line
             break
     check_format(header.get("format"))
+    if header["columns"] and not headings:
+        raise InputError("the line of column headings is missing")
     return header, headings, number
+
+
+def _is_headings(line: str, header: dict[str, Any]) -> bool:
+    """Whether the line names variables, as a title above the table does not."""
+    known = {name.casefold() for name in header["variables"]}
+    cells = [cell.strip().strip("\"'").casefold() for cell in re.split("[,;|\t]", line)]
+    named = sum(cell in known or cell.partition("[")[0] in known for cell in cells)
+    return named >= min(header["columns"], 2)
 
 
 def _read_table(

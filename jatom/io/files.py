@@ -1,5 +1,6 @@
 """`save`, `load` and `to_dataset`."""
 
+import json
 import os
 import sys
 from collections.abc import Iterable, Iterator
@@ -12,7 +13,7 @@ from jatom.io.csv_format import read_csv, write_csv
 from jatom.io.json_format import read_json, write_json
 from jatom.io.layout import check_size
 from jatom.io.report import Report
-from jatom.io.text import _decode, located
+from jatom.io.text import located
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -72,7 +73,7 @@ def load(path: str | os.PathLike[str]) -> "xr.Dataset":
         try:
             if suffix == ".nc":
                 return as_dataset(read_netcdf(path))
-            text = _decode(path.read_bytes()).removeprefix("\ufeff").rstrip("\x1a")
+            text = _decode(path.read_bytes())
             return as_dataset(read_csv(text) if suffix == ".csv" else read_json(text))
         except (InputError, MemoryError):
             raise
@@ -92,6 +93,15 @@ def write_report(report: Report, path: Path) -> None:
         chunks = map(str.encode, write(report))
     with located(str(path)):
         write_atomically(path, _within_limit(chunks))
+
+
+def _decode(data: bytes) -> str:
+    """UTF-8, or the UTF-16 of a spreadsheet. Guessing a code page could garble text unseen."""
+    try:
+        return data.decode(json.detect_encoding(data)).lstrip("\ufeff").rstrip("\x1a")
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise InputError(f"line {line} is not UTF-8 text: save the file in UTF-8") from None
 
 
 def _within_limit(chunks: Iterable[bytes]) -> Iterator[bytes]:

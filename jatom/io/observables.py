@@ -7,7 +7,6 @@ import numpy as np
 from jatom.errors import InputError
 from jatom.io.report import Report, shell_of
 from jatom.io.results import Recorder
-from jatom.species import Shell
 
 _WEIGHTS = "the integral of f(r) dr is the sum of weight times f"
 _ORBITALS = "P = rR, positive near the nucleus; the sum of weight times (P^2 + Q^2) is 1"
@@ -64,12 +63,12 @@ def _is_dirac(out: Recorder) -> bool:
     return out.solution._orbitals.system.dirac
 
 
-def _pairs(out: Recorder) -> tuple[np.ndarray, np.ndarray]:
+def _pairs(out: Recorder) -> np.ndarray:
     """Begin the dimension `partner`, and give l and 2j of each orbital; 2j is 2l + 1 without j."""
     out.places["partner"] = out.places["orbital"]
     out.report.add_coord("partner", "partner", out.report["orbital"])
-    shells: list[Shell] = [shell_of(label) for label in out.report["orbital"].tolist()]
-    return np.array([(shell.l, 2 * shell.l + (shell.side or 1)) for shell in shells]).T  # type: ignore[return-value]
+    shells = [shell_of(label) for label in out.report["orbital"].tolist()]
+    return np.array([(shell.l, 2 * shell.l + (shell.side or 1)) for shell in shells]).T
 
 
 def _keep(report: Report, name: str, allowed: np.ndarray) -> None:

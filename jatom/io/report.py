@@ -1,6 +1,6 @@
 """Results as labelled arrays: what every table and file is made from.
 
-A `Report` holds what an xarray Dataset does, without the second that xarray takes to import.
+A `Report` holds what an xarray Dataset does, without the time that xarray takes to import.
 """
 
 import itertools

@@ -99,18 +99,13 @@ def provenance(kind: str, origin: Origin, parameters: Iterable[str]) -> dict[str
     }
 
 
-def record(result: Any, criterion: str | None = None) -> Recorder:
-    """All that a verb's result holds, short of the observables that need computing.
-
-    A `Fit` does not know the name of its `criterion`, so a caller who does should give it.
-    """
+def record(result: Any) -> Recorder:
+    """All that a verb's result holds, short of the observables that need computing."""
     match result:
         case Solution():
             return Recorder("solve", result)
         case Fit():
-            is_energy = np.array_equal(result.objective, result.energy, equal_nan=True)
-            criterion = criterion or ("energy" if is_energy else "unknown")
-            return _record_fit(Recorder("fit", result.solution), result, criterion)
+            return _record_fit(Recorder("fit", result.solution), result)
         case Binding():
             return _record_binding(result)
         case Transition():
@@ -123,14 +118,14 @@ def record(result: Any, criterion: str | None = None) -> Recorder:
     )
 
 
-def _record_fit(out: Recorder, fit: Fit, criterion: str) -> Recorder:
+def _record_fit(out: Recorder, fit: Fit) -> Recorder:
     def each(values: Any) -> np.ndarray:
         """A shared fit has one of everything, which each atom repeats."""
         return np.broadcast_to(values, out.shape + np.shape(values)[np.ndim(fit.steps) :])
 
-    report, units = out.report, {"energy": "ha", "unknown": ""}.get(criterion, "ha^2")
+    report, units = out.report, {"energy": "ha", "custom": ""}.get(fit.criterion, "ha^2")
     shared = np.shape(fit.steps) != out.shape
-    report.attrs |= {"free": ",".join(fit._free), "criterion": criterion, "shared": int(shared)}
+    report.attrs |= {"free": ",".join(fit._free), "criterion": fit.criterion, "shared": int(shared)}
     out.judge(fit.status)
     report.add_coord("parameter", "parameter", fit.names)
     report.add_coord("other_parameter", "other_parameter", fit.names)
@@ -205,7 +200,7 @@ def _record_sensitivity(sensitivity: Sensitivity) -> Recorder:
 
 
 def _record_optimum(out: Recorder, optimum: Optimum) -> None:
-    _record_fit(out, optimum.fit, "energy")
+    _record_fit(out, optimum.fit)
     out.add("hessian", optimum.hessian, "ha", "parameter", "other_parameter")
     out.add("soft_direction", optimum.soft_direction, "", "parameter")
     out.add("soft_curvature", optimum.soft_curvature, "ha")

@@ -142,8 +142,4 @@ def as_atoms(selection: AtomsLike) -> Atom | Atoms:
     if isinstance(selection, Atom | Atoms):
         return selection
     batch = atoms(selection)
-    return (
-        batch[0]
-        if len(batch) == 1 and not isinstance(selection, list | tuple | range | np.ndarray)
-        else batch
-    )
+    return batch[0] if len(batch) == 1 and isinstance(selection, str | int | np.integer) else batch

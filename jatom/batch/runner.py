@@ -27,6 +27,8 @@ Progress = Callable[[int, int], None]
 
 _CPU_CHUNK = 16
 _GPU_CHUNK = 1024
+_MOST_REMEMBERED = 128
+"""Reverse mode keeps megabytes of each case. Beyond this many, it solves each again instead."""
 _PADDED_WITH_EDGE = {"mesh", "n", "kappa", "share"}
 
 
@@ -107,7 +109,10 @@ def _one_case(task: _Task, group: Group, row: tuple) -> Any:
 @partial(jax.jit, static_argnums=0)
 def _traced(task: _Task, group: Group) -> Any:
     rows = group.which, group.scalars, group.data
-    return map_cases(partial(_one_case, task, group), rows, task.width)
+    one_case = partial(_one_case, task, group)
+    if len(group.which) > _MOST_REMEMBERED:
+        one_case = jax.checkpoint(one_case, prevent_cse=False)  # type: ignore[assignment]
+    return map_cases(one_case, rows, task.width)
 
 
 def _chunk(task: _Task, args: tuple[Group, Any]) -> Any:
@@ -143,8 +148,9 @@ def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]
         "jatom."
     )
 
-    def work(job: tuple[Group, np.ndarray, np.ndarray, int]) -> tuple[np.ndarray, Any]:
-        group, places, rows, size = job
+    def work(job: tuple[Group, np.ndarray, np.ndarray]) -> tuple[np.ndarray, Any]:
+        group, places, rows = job
+        size = _chunk_size(len(places))
         # Dealt in turn, so that a short chunk still uses every device.
         slots = np.arange(size * devices).reshape(size, devices).T.ravel()
         args = group.rows(rows[np.minimum(slots, len(rows) - 1)]), slots < len(rows)
@@ -154,16 +160,8 @@ def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]
 
     jobs = []
     for group, places in zip(cases.groups, cases.places, strict=True):
-        size = (
-            _CPU_CHUNK
-            if width == 1
-            else min(width, 8 ** int(np.ceil(np.log(len(places) + 1) / np.log(8))))
-        )
-        starts = range(0, len(places), size * devices)
-        jobs += [
-            (group, places, np.arange(i, min(i + size * devices, len(places))), size)
-            for i in starts
-        ]
+        rows, step = np.arange(len(places)), _chunk_size(len(places)) * devices
+        jobs += [(group, places, rows[start : start + step]) for start in rows[::step]]
 
     # A lone CPU device runs each call on one core, so threads bring in the others.
     threads = min(len(jobs), _cores() if width == devices == 1 else 1)
@@ -175,6 +173,13 @@ def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]
         yield from pool.map(work, jobs)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _chunk_size(cases: int) -> int:
+    """How many cases a device gets at once. A CPU skips those that only pad; a GPU does not."""
+    if _width() == 1:
+        return _CPU_CHUNK
+    return next((size for size in (8, 128) if size >= cases), _GPU_CHUNK)
 
 
 def _cores() -> int:

@@ -249,7 +249,7 @@ def take(tree: Any, numbers: np.ndarray, index: Any) -> Any:
 
     def pick(x: Array) -> Array:
         host = x if isinstance(x, jax.core.Tracer) else np.asarray(x)
-        return jax.device_put(host.reshape(-1, *x.shape[numbers.ndim :])[rows])
+        return jax.device_put(host.reshape(numbers.size, *x.shape[numbers.ndim :])[rows])
 
     return jax.tree.map(pick, tree)
 

@@ -1,5 +1,6 @@
 """Whether a solution can be trusted, and if not, why."""
 
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jatom.radial.levels import Levels
+from jatom.radial.mesh import total
 from jatom.scf.system import System
 
 
@@ -55,9 +57,11 @@ def judge(system: System, levels: Levels, ending: Ending) -> Verdict:
     unbound = (energy >= 0) | (escaping & (error > 1) & (iterations >= 40))
     # A wall at R lifts a level by P'(R)²/4κ. The slope is read off just inside the wall.
     lift = (P[-2] / (2 * mesh.dr[-1])) ** 2 / (4 * jnp.sqrt(2 * jnp.abs(energy)))
-    # Fourth differences measure the part of P√dr that oscillates from point to point.
-    roughness = jnp.sum(jnp.diff(P * jnp.sqrt(mesh.dr), n=4, axis=0) ** 2, axis=0)
-    faults = jnp.stack([unbound, lift > 1e-8, roughness > 0.5])
+    # The first term that the stencil leaves out is a ninth difference.
+    u = P / jnp.sqrt(mesh.dr)
+    ninth = sum((-1) ** j * math.comb(9, j) * u[j : len(u) - 9 + j] for j in range(10))
+    truncation = 2.5e-7 * total(ninth**2)
+    faults = jnp.stack([unbound, lift > 1e-8, truncation > 1e-5 * jnp.minimum(1, -energy)])
     fatal = faults & (system.occupations > 0)
 
     causes = jnp.stack(

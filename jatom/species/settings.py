@@ -23,7 +23,7 @@ class Grid:
 
     Attributes:
         points: How many points, from 64 to 20,000.
-        r_min: The first radius, in bohr.
+        r_min: The first radius, in bohr; at most 1e-4/Z.
         r_max: The last radius, in bohr.
     """
 
@@ -35,7 +35,7 @@ class Grid:
         if self.points is not None:
             check_range("grid points", self.points, MIN_POINTS, MAX_POINTS, whole=True)
         if self.r_min is not None:
-            check_range("grid r_min", self.r_min, 1e-12, 1e-3)
+            check_range("grid r_min", self.r_min, 1e-12, 1e-4)
         if self.r_max is not None:
             check_range("grid r_max", self.r_max, 0.05, 1e6)
 
@@ -87,6 +87,11 @@ class Settings:
         split = [shell.label for shell in species.shells if shell.side]
         if split and not self.dirac:
             raise InputError(f"{split[0]} in {species.name} is a j level: it needs dirac")
+        if self.grid and self.grid.r_min and self.grid.r_min * species.Z > 1.001e-4:
+            raise InputError(
+                f"grid r_min = {self.grid.r_min:g} is too far out for {species.name}: "
+                f"the limit is 1e-4/Z = {1e-4 / species.Z:.2g}"
+            )
         if self.dirac and 0.9 * self.c < species.Z:
             raise InputError(
                 f"c = {self.c:g} is too small for {species.name}: the limit is Z/c = 0.9"

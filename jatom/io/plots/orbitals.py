@@ -48,8 +48,7 @@ def _rows(solution: Solution, unit: Unit) -> Figure:
             row[2].plot(r, exchange, color=COLOURS[0])
         dress(row[0], "r (bohr)", "orbital P = rR (1/√bohr)", log="x")
         _dress_fields(row[1], row[2], unit)
-        columns = 1 + (len(case.labels) - 1) // 8
-        row[0].legend(ncols=columns, fontsize=7.5, frameon=False, columnspacing=0.8, loc=1)
+        _legend(row[0], len(case.labels))
     return figure
 
 
@@ -101,6 +100,17 @@ def _line(label: str) -> dict:
     colour = COLOURS[(int(label.removesuffix(rest)) - 1) % len(COLOURS)]
     width = 0.8 if rest.endswith("-") else 1.5
     return {"color": colour, "linestyle": _DASHES.get(rest[0], (0, (1, 3))), "linewidth": width}
+
+
+def _legend(axes: Axes, count: int) -> None:
+    """In the corner, or beside the axes if it would cover the curves."""
+    axes.legend(
+        loc="upper right" if count <= 10 else "upper left",
+        bbox_to_anchor=(1, 1),
+        ncols=1 + (count - 1) // 16,
+        fontsize=7.5,
+        frameon=False,
+    )
 
 
 def _dress_fields(density: Axes, exchange: Axes, unit: Unit) -> None:

@@ -35,7 +35,8 @@ def layout_of(report: Report) -> dict[str, Any]:
 
     def entry(variable: Variable) -> dict[str, Any]:
         dtype = variable.values.dtype
-        kind = {"type": "str" if dtype.kind == "U" else dtype.name, "dims": list(variable.dims)}
+        name = "str" if dtype.kind == "U" else dtype.name
+        kind: dict[str, Any] = {"type": name, "dims": list(variable.dims)}
         kind |= {"coord": True} if variable.is_coord else {}
         return kind | ({"attrs": variable.attrs} if variable.attrs else {})
 

@@ -22,8 +22,8 @@ Trushin and Görling, J. Chem. Phys. 159, 244109 (2023)."""
 _FITS = {
     "Xα": (jatom.XAlpha(), None),
     "Lindgren": (jatom.Lindgren(), None),
-    "Xαβ, β": (jatom.XAlphaBeta(), None),
-    "Xαβ, α and β": (jatom.XAlphaBeta(), ("alpha", "beta")),
+    "Xαβ in β": (jatom.XAlphaBeta(), None),
+    "Xαβ in α and β": (jatom.XAlphaBeta(), ("alpha", "beta")),
     "spline": (jatom.Spline(), None),
 }
 

@@ -1,8 +1,16 @@
 import os
 import tempfile
 
+import pytest
+
 # Set before jatom is imported, and inherited by the processes that tests start.
 _cache = tempfile.TemporaryDirectory(prefix="jatom-tests-")
 os.environ.setdefault("JATOM_CACHE_DIR", _cache.name)
 
-import jatom  # noqa: E402, F401
+import jatom  # noqa: E402
+
+
+@pytest.fixture(autouse=True)
+def _shared_programs():
+    """Let the test processes share what they compile."""
+    jatom.enable_cache()

@@ -1,6 +1,7 @@
 """Atoms and parameter sets broadcast into cases, and sorted into groups of one shape."""
 
 import math
+import operator
 from collections import defaultdict
 from typing import Any, NamedTuple
 
@@ -21,6 +22,17 @@ from jatom.species import MAX_CASES, Species
 from jatom.species.settings import Settings
 
 
+class Skeleton(NamedTuple):
+    """What is left of a model without its arrays, in a form that can be hashed."""
+
+    kind: type
+    leaves: tuple
+    structure: Any
+
+    def fill(self, arrays: Any) -> Model:
+        return eqx.combine(arrays, jax.tree.unflatten(self.structure, self.leaves))
+
+
 class Group(NamedTuple):
     """Cases whose arrays have the same shapes. It is a pytree of arrays only."""
 
@@ -31,9 +43,9 @@ class Group(NamedTuple):
     model: Any  # the model's other arrays
     control: Control
 
-    def case(self, skeleton: Model, which: Any, scalars: dict[str, Any]) -> Case:
+    def case(self, skeleton: Skeleton, which: Any, scalars: dict[str, Any]) -> Case:
         system, terms = jax.tree.map(lambda x: jnp.asarray(x)[which], self.atoms)
-        model = with_parameters(eqx.combine(self.model, skeleton), scalars)
+        model = with_parameters(skeleton.fill(self.model), scalars)
         return Case(system, terms, model, self.control)
 
     def rows(self, rows: np.ndarray) -> "Group":
@@ -45,7 +57,7 @@ class Group(NamedTuple):
 
 class Cases(NamedTuple):
     shape: tuple[int, ...]
-    skeleton: Model  # what is left of the model without its arrays; it is hashable
+    skeleton: Skeleton
     groups: list[Group]
     places: list[np.ndarray]  # for each group, where its cases stand in the flattened batch
     orbitals: list[int]  # for each group, the most orbitals that one of its atoms has
@@ -102,8 +114,9 @@ def arrange(
     scalars = {name: flat(getattr(model, name)) for name in scalar_parameters(model)}
     data = jax.tree.map(lambda x: _as_array(x).reshape(-1, *np.shape(x)[len(shape) :]), data)
     rest = with_parameters(model, dict.fromkeys(scalars))
-    arrays, skeleton = eqx.partition(rest, lambda x: eqx.is_array(x) or isinstance(x, float))
-    arrays = jax.tree.map(_as_array, arrays)
+    arrays, static = eqx.partition(rest, lambda x: eqx.is_array(x) or isinstance(x, float))
+    arrays, (leaves, structure) = jax.tree.map(_as_array, arrays), jax.tree.flatten(static)
+    skeleton = Skeleton(type(model), tuple(leaves), structure)
     control = Control(np.float64(settings.tolerance), np.int64(settings.max_iterations))  # type: ignore
 
     # The kink of Latter's tail needs twice the points for the same accuracy.
@@ -120,9 +133,9 @@ def arrange(
     for numbers in by_shape.values():
         places = np.flatnonzero(np.isin(member, numbers))
         stacked = _stack([members[i] for i in numbers], [layouts[i] for i in numbers])
-        own = jax.tree.map(lambda x, places=places: x[places], (scalars, data))
+        own_scalars, own_data = jax.tree.map(operator.itemgetter(places), (scalars, data))
         which = np.searchsorted(numbers, member[places])
-        cases.groups.append(Group(stacked, which, *own, arrays, control))
+        cases.groups.append(Group(stacked, which, own_scalars, own_data, arrays, control))
         cases.places.append(places)
         cases.orbitals.append(max(layouts[i].orbitals for i in numbers))
     return cases

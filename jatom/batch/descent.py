@@ -5,7 +5,17 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, custom_jvp, lax
 
-from jatom.batch.newton import FEW, Box, Objective, Outcome, Point, Search, choose, minimise, record
+from jatom.batch.newton import (
+    Box,
+    Objective,
+    Outcome,
+    Point,
+    Search,
+    choose,
+    minimise,
+    new_path,
+    record,
+)
 
 MOST_FOR_NEWTON = 128
 """The most parameters for which a Hessian is measured."""
@@ -42,8 +52,7 @@ def descend(objective: Objective, start: Point, box: Box, max_steps: int, optimi
         return unstarted | (best.ok & is_steep(best) & (reach > 1e-6) & (steps < max_steps))
 
     memory = optimizer.init(start.x)
-    path = jnp.tile(start.x, (max_steps + 1 if count <= FEW else 0, 1))
-    state = start, start.x, memory, memory, 1.0, 0, path
+    state = start, start.x, memory, memory, 1.0, jnp.array(0), new_path(start.x, max_steps)
     best, _, _, _, reach, steps, path = lax.while_loop(unfinished, advance, state)
 
     if count > MOST_FOR_NEWTON:

@@ -139,7 +139,7 @@ def binding(
     of_ion = xp.concatenate([xp.asarray(solved.energy_hf), np.array([0.0, np.nan, np.nan])])[rows]
     relaxed = of_ion - xp.asarray(solution.energy_hf)[..., None]
     frozen = xp.where(rows == _TOO_FEW, np.nan, -xp.asarray(solution.one_electron_energies))
-    return Binding(solution, *to_device((frozen, relaxed)), solved, to_device(rows))
+    return Binding(solution, to_device(frozen), to_device(relaxed), solved, to_device(rows))
 
 
 def _holes(atom: Atom, settings: Settings) -> list[Atom | int]:
@@ -196,7 +196,12 @@ def transition(
 
     energy, correlation = change("energy_hf"), change("energy_correlation")
     relativistic = 0 * energy if options.get("dirac") else change("energy_relativistic")
-    total = energy + relativistic + correlation
-    converged = namespace(before, after).logical_and(before.converged, after.converged)
-    arrays = energy, change("energy_functional"), relativistic, correlation, total, converged
-    return Transition(*to_device(arrays), before, after)
+    fields = {
+        "energy_hf": energy,
+        "energy_functional": change("energy_functional"),
+        "energy_relativistic": relativistic,
+        "energy_correlation": correlation,
+        "total": energy + relativistic + correlation,
+        "converged": namespace(before, after).logical_and(before.converged, after.converged),
+    }
+    return Transition(initial=before, final=after, **to_device(fields))

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import Any, NoReturn, Unpack
 
+import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
@@ -75,7 +76,7 @@ def fit(
     weights = _check_weights(weights, shared, shape, model)
     _check_data(data, criterion, shape)
 
-    hartree_fock = None
+    hartree_fock: Any = None
     if compare_hf or criterion == "match-hf":
         if settings.dirac:
             raise InputError(
@@ -93,15 +94,27 @@ def fit(
     search = _share(method, cases, box) if shared else _each(method, cases, progress)
 
     best = search.best
-    above = None if hartree_fock is None or not compare_hf else best.extra.energy_hf - hartree_fock
-    path = search.path if is_traced(search) else search.path[..., : np.max(search.steps) + 1, :]
-    fitted = from_vector(model, method.free, best.x)
-    gradient, curvature = best.gradient, search.hessian
-    arrays = best.value, best.x, gradient, curvature, search.steps, path
-    arrays += (search.outcome == Outcome.CONVERGED, above, search.outcome)
-    names = entry_names(model, method.free)
-    static = names, criterion if isinstance(criterion, str) else "custom", method.free
-    return Fit(fitted, finish(best.extra, cases), *to_device(arrays), *static)
+    arrays, rest = eqx.partition(from_vector(model, method.free, best.x), eqx.is_array)
+    longest = method.max_steps if is_traced(search) else np.max(search.steps)
+    fields = {
+        "objective": best.value,
+        "parameters": best.x,
+        "gradient": best.gradient,
+        "curvature": search.hessian,
+        "steps": search.steps,
+        "path": search.path[..., : longest + 1, :],
+        "converged": search.outcome == Outcome.CONVERGED,
+        "energy_above_hf": best.extra.energy_hf - hartree_fock if compare_hf else None,
+        "_outcome": search.outcome,
+    }
+    return Fit(
+        model=eqx.combine(to_device(arrays), rest),
+        solution=finish(best.extra, cases),
+        names=entry_names(model, method.free),
+        criterion=criterion if isinstance(criterion, str) else "custom",
+        _free=method.free,
+        **to_device(fields),
+    )
 
 
 def _each(method: Method, cases: Cases, progress: Progress | None) -> Search:

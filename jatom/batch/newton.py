@@ -78,6 +78,10 @@ def unevaluated(x: Array, extra: Any) -> Point:
     return Point(x, jnp.array(jnp.inf, float), jnp.zeros_like(x), jnp.array(False), extra)
 
 
+def new_path(x: Array, max_steps: int) -> Array:
+    return jnp.tile(x, (max_steps + 1 if len(x) <= FEW else 0, 1))
+
+
 def record(path: Array, steps: Array, x: Array) -> Array:
     return jnp.where(jnp.arange(len(path))[:, None] >= steps, x, path)
 
@@ -96,7 +100,7 @@ def _damped_step(hessian: Array, gradient: Array, radius: Array) -> tuple[Array,
         fits = positive & (jnp.linalg.norm(step) <= radius)
         return jnp.maximum(2 * shift, first), step, fits, tries + 1
 
-    start = least, gradient, jnp.array(False), 0
+    start = least, gradient, jnp.array(False), jnp.array(0)
     _, step, fits, tries = lax.while_loop(lambda s: ~s[2] & (s[3] < 80), attempt, start)
     return jnp.where(fits, step, 0.0), tries == 1
 
@@ -166,7 +170,7 @@ def minimise(
 
         endings = {
             Outcome.BAD_START: ~best.ok,
-            Outcome.EDGE: ~new.ok & ((old.side < 0) | cornered),
+            Outcome.EDGE: ~new.ok & ((old.side < 0) | (state.radius < 1e-3)),
             Outcome.RUNNING: probing,
             Outcome.CONVERGED: (settled | cornered) & newtonian,
             Outcome.STALLED: cornered,
@@ -180,14 +184,14 @@ def minimise(
         trial = jnp.where(probing, best.x + nudge, jnp.clip(best.x + step, *box))
         return state._replace(search=state.search._replace(outcome=outcome), trial=trial)
 
-    path = jnp.tile(start.x, (max_steps + 1 if count <= FEW else 0, 1))
     search = Search(
-        start._replace(ok=jnp.array(False)),
-        jnp.zeros((count, count)),
-        0,
-        int(Outcome.RUNNING),
-        path,
-    )  # type: ignore
-    state = _State(search, start.x, count, 1.0, 0.3, 0.0)  # type: ignore[arg-type]
+        best=start._replace(ok=jnp.array(False)),
+        hessian=jnp.zeros((count, count)),
+        steps=jnp.array(0),
+        outcome=jnp.array(int(Outcome.RUNNING)),
+        path=new_path(start.x, max_steps),
+    )
+    probe, side, radius, drift = map(jnp.array, (count, 1.0, 0.3, 0.0))
+    state = _State(search, start.x, probe, side, radius, drift)
     search = lax.while_loop(lambda s: s.search.outcome == Outcome.RUNNING, advance, state).search
     return search._replace(hessian=(search.hessian + search.hessian.T) / 2)

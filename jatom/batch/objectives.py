@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jatom.batch.cases import Group
+from jatom.batch.cases import Group, Skeleton
 from jatom.batch.descent import descend
 from jatom.batch.newton import Box, Objective, Point, Search, minimise, unevaluated
 from jatom.batch.parameters import from_vector, scales, to_vector
@@ -59,7 +59,7 @@ class Method:
         return self._search(partial(self._evaluate, case, datum), cold, case.model, limits)
 
     @eqx.filter_jit
-    def share(self, groups: list[Group], skeleton: Model, counts: tuple, limits: Array) -> Search:
+    def share(self, groups: list[Group], skeleton: Skeleton, counts: tuple, limits: Any) -> Search:
         """One set of parameters for all cases, whose data are their weights and their own."""
 
         def cases(group: Group, function: Callable[..., Any], *more: Any) -> Any:
@@ -72,11 +72,11 @@ class Method:
 
             parts = zip(groups, counts, near, strict=True)
             points = [cases(group, partial(one, count), start) for group, count, start in parts]
-            weighted = list(zip((group.data[0] for group in groups), points, strict=True))
+            weights = jnp.concatenate([group.data[0] for group in groups])
             return Point(
                 x,
-                value=sum(weights @ point.value for weights, point in weighted),
-                gradient=sum(weights @ point.gradient for weights, point in weighted),
+                value=weights @ jnp.concatenate([point.value for point in points]),
+                gradient=weights @ jnp.concatenate([point.gradient for point in points]),
                 ok=jnp.all(jnp.concatenate([point.ok for point in points])),
                 extra=tuple(map(list, zip(*(point.extra for point in points), strict=True))),
             )

@@ -12,9 +12,8 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
-from jatom.batch.cases import Cases, Group, is_traced
+from jatom.batch.cases import Cases, Group, Skeleton, is_traced
 from jatom.batch.programs import compiled
-from jatom.models.base import Model
 from jatom.scf.solver import Case
 
 Kernel = Callable[[Case, Any], Any]
@@ -34,7 +33,7 @@ _PADDED_WITH_EDGE = {"mesh", "n", "kappa", "share"}
 
 class _Task(NamedTuple):
     kernel: Kernel
-    skeleton: Model
+    skeleton: Skeleton
     width: int  # how many cases are vectorised together
     devices: int
 
@@ -66,6 +65,7 @@ def assemble(parts: list[Any], cases: Cases) -> Any:
     def join(path: tuple, *pieces: Any) -> Any:
         size = tuple(np.max([piece.shape[1:] for piece in pieces], axis=0).astype(int))
         edge = any(getattr(key, "name", None) in _PADDED_WITH_EDGE for key in path)
+        whole: Any
         if traced:
             whole = jnp.concatenate([_pad(jnp, piece, size, edge, path) for piece in pieces])[order]
         else:
@@ -144,9 +144,8 @@ def _chunk(task: _Task, args: tuple[Group, Any]) -> Any:
 def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]]:
     """The places and results of each chunk. One program serves every batch of a group's shape."""
     devices, width = jax.local_device_count(), _width()
-    lasting = getattr(kernel, "lasting", False) and type(cases.skeleton).__module__.startswith(
-        "jatom."
-    )
+    built_in = cases.skeleton.kind.__module__.startswith("jatom.")
+    lasting = built_in and getattr(kernel, "lasting", False)
 
     def work(job: tuple[Group, np.ndarray, np.ndarray]) -> tuple[np.ndarray, Any]:
         group, places, rows = job

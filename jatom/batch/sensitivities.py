@@ -21,6 +21,7 @@ from jatom.display import Result
 from jatom.errors import InputError
 from jatom.models.base import Model, scalar_parameters
 from jatom.models.xalpha import XAlpha
+from jatom.observables.integrals import moment
 from jatom.observables.solution import Solution, solve_case
 from jatom.scf.layout import lay_out
 from jatom.scf.solver import Case
@@ -84,22 +85,33 @@ class _Derivatives:
         theta, (source, weight) = data[0], data[1][:, : len(case.system.n)]
         count, lanes = len(theta), len(source)
 
-        def solved(x: Array) -> Solution:
+        def solved(x: Array) -> tuple[Array, Solution]:
             occupations = case.system.occupations + weight * x[count + 1 :][source.astype(int)]
             model = from_vector(case.model, self.fields, x[:count])
             system = case.system.replace(x[count], occupations)
-            return solve_case(case._replace(system=system, model=model))
+            solution = solve_case(case._replace(system=system, model=model))
+            return solution.energy_hf, solution
 
         def quantities(x: Array) -> tuple[dict[str, Any], Solution]:
-            s = solved(x)
-            moments = jnp.stack([s.moment(power) for power in self.powers])
-            values = {"energy_hf": s.energy_hf, "energy_functional": s.energy_functional}
-            values |= {"eigenvalues": s.eigenvalues, "moments": moments}
+            def of_parameters(theta: Array) -> tuple[Array, Solution]:
+                return solved(jnp.concatenate([theta, x[count:]]))
+
+            if self.second:
+                slope, s = jax.grad(of_parameters, has_aux=True)(x[:count])
+            else:
+                slope, s = None, solved(x)[1]
+            values = {
+                "energy_hf": s.energy_hf,
+                "energy_functional": s.energy_functional,
+                "eigenvalues": s.eigenvalues,
+                "moments": jax.vmap(moment, (None, 0))(s._orbitals, jnp.array(self.powers)),
+                "slope": slope,
+            }
             return {name: value for name, value in values.items() if value is not None}, s
 
         x = jnp.concatenate([theta, case.system.Z[None], jnp.zeros(lanes)])
         jacobian, solution = jax.jacfwd(quantities, has_aux=True)(x)
-        hessian = jax.hessian(lambda x: solved(x).energy_hf)(x)[:count] if self.second else None
+        hessian = jacobian.pop("slope", None)
         return solution, jacobian, hessian
 
 
@@ -184,9 +196,10 @@ def sensitivity(
 
     minimum = None
     if fitted is not None:
-        *shape_of_minimum, shift = _describe(hessian[..., varied, :], varied, fitted, within)
-        shift = by_variable(shift, [name for name in blocks if name not in fitted._free])
-        minimum = Optimum(fitted, *to_device((*shape_of_minimum, shift)), within)
+        described = _describe(hessian[..., varied, :], varied, fitted, within)
+        fixed = [name for name in blocks if name not in fitted._free]
+        described["shift"] = by_variable(described["shift"], fixed)
+        minimum = Optimum(fit=fitted, within=within, **to_device(described))
     return Sensitivity(finish(solution, cases), to_device(jacobian), minimum, kernel.powers)
 
 
@@ -202,7 +215,7 @@ def _blocks(model: Model, fields: tuple[str, ...]) -> dict[str, np.ndarray]:
     return blocks
 
 
-def _describe(rows: np.ndarray, varied: np.ndarray, fitted: Fit, within: float) -> list[np.ndarray]:
+def _describe(rows: np.ndarray, varied: np.ndarray, fitted: Fit, within: float) -> dict[str, Any]:
     """The fields of `Optimum`, from the rows of the full Hessian that belong to free parameters."""
     ok = np.asarray(fitted.converged) & np.isfinite(rows[..., varied]).all(axis=(-2, -1))
     hessian = np.where(ok[..., None, None], rows[..., varied], np.eye(len(varied)))
@@ -213,6 +226,11 @@ def _describe(rows: np.ndarray, varied: np.ndarray, fitted: Fit, within: float) 
     # A direction without curvature leaves the parameters on it unbounded.
     inverse = directions / np.maximum(curvatures, 1e-300)[..., None, :] @ directions.mT
     half_widths = np.sqrt(2 * within * np.diagonal(inverse, axis1=-2, axis2=-1))
-    # The gradient stays zero at the optimum: H dθ + (∂²E/∂θ∂x) dx = 0.
-    results = hessian, soft, curvatures[..., 0], half_widths, -inverse @ rows
-    return [np.where(ok.reshape(ok.shape + (1,) * (x.ndim - ok.ndim)), x, np.nan) for x in results]
+    fields = {
+        "hessian": hessian,
+        "soft_direction": soft,
+        "soft_curvature": curvatures[..., 0],
+        "half_widths": half_widths,
+        "shift": -inverse @ rows,  # the gradient stays zero: H dθ + (∂²E/∂θ∂x) dx = 0
+    }
+    return {name: np.where(ok.T, x.T, np.nan).T for name, x in fields.items()}

@@ -32,8 +32,6 @@ def from_dataset(dataset: xr.Dataset) -> Report:
             )
         is_coord = name in dataset.coords
         report.variables[name] = Variable(dims, as_array(values), _plain(variable.attrs), is_coord)
-    if report.attrs.get("kind") == "sweep":
-        report.attrs.setdefault("parameters", _sweep_parameters(report))
     return report
 
 
@@ -80,14 +78,3 @@ def _plain(attrs: Mapping, only: str | None = None) -> dict[str, Any]:
             )
         plain[str(name)] = value.item() if value.size == 1 else value.tolist()
     return plain
-
-
-def _sweep_parameters(report: Report) -> str:
-    """The model's parameters: all pure numbers in a sweep but those of its atoms."""
-    return ",".join(
-        name
-        for name, variable in report.variables.items()
-        if variable.values.dtype.kind == "f"
-        and variable.attrs.get("units") == "1"
-        and name not in ("Z", "charge", "occupation")
-    )

@@ -1,18 +1,15 @@
 """`sweep`."""
 
 import dataclasses
-import json
 import math
 import os
 from collections.abc import Mapping
 from functools import partial
-from importlib.metadata import version
 from typing import Any, Unpack
 
 import numpy as np
 import xarray as xr
 
-from jatom import __version__
 from jatom.batch.atom import Atom, AtomsLike
 from jatom.batch.atom import atoms as select
 from jatom.batch.runner import Progress
@@ -21,8 +18,10 @@ from jatom.errors import InputError
 from jatom.io.blocks import run_blocks
 from jatom.io.checkpoint import Arrays
 from jatom.io.fingerprint import digest, fingerprint
-from jatom.models.base import Model
+from jatom.io.results import provenance
+from jatom.models.base import Model, scalar_parameters
 from jatom.models.xalpha import XAlpha
+from jatom.observables.solution import Origin
 from jatom.scf.layout import lanes_of
 from jatom.scf.status import Status
 from jatom.species import Shell
@@ -119,7 +118,9 @@ def _label(plan: Plan, blocks: list[Block], results: list[Arrays]) -> xr.Dataset
         "config": ("atom", [atom.config for atom in plan.atoms]),
         "orbital": [shell.label for shell in shells],
     }
-    dataset = xr.Dataset(variables, coords | plan.scan, _provenance(plan))
+    origin = Origin(type(plan.model).__name__, plan.model.latter, plan.settings)
+    attrs = provenance("sweep", origin, scalar_parameters(plan.model))
+    dataset = xr.Dataset(variables, coords | plan.scan, attrs)
     for name, variable in dataset.variables.items():
         is_energy = name in _IN_HARTREE or str(name).startswith("d_energy_hf_d_")
         variable.attrs["units"] = "ha" if is_energy else "1"
@@ -168,15 +169,3 @@ def _filling(atom: Atom, settings: Settings) -> dict[Shell, float]:
 def _whole_if_possible(values: list[float]) -> np.ndarray:
     array = np.round(values, 12)
     return array.astype(int) if np.all(array % 1 == 0) else array
-
-
-def _provenance(plan: Plan) -> dict[str, Any]:
-    """Attributes that NetCDF can hold: the nested ones are JSON."""
-    versions = {"jatom": __version__} | {name: version(name) for name in ("jax", "jaxlib", "numpy")}
-    return {
-        "kind": "sweep",
-        "model": type(plan.model).__name__,
-        "latter": int(plan.model.latter),
-        "settings": json.dumps(dataclasses.asdict(plan.settings), default=lambda x: x.item()),
-        "versions": json.dumps(versions),
-    }

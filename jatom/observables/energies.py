@@ -13,21 +13,19 @@ from jatom.scf.solver import Converged
 from jatom.scf.system import ExchangeTerms
 
 
-class Energies(NamedTuple):
-    hf: Scalar
-    functional: Scalar | None
-    kinetic: Scalar
-    nuclear: Scalar
-    hartree: Scalar
-    exchange: Scalar
-    xc: Scalar | None
+class Totals(NamedTuple):
+    energy_hf: Scalar
+    energy_functional: Scalar | None
+    energy_kinetic: Scalar
+    energy_nuclear: Scalar
+    energy_hartree: Scalar
+    energy_exchange: Scalar
+    energy_xc: Scalar | None
     virial_ratio: Scalar
-    core: PerLane
-    one_electron: PerLane
 
 
-def energies(result: Converged, terms: ExchangeTerms) -> Energies:
-    """The Hartree-Fock expression and the model's own functional, for the model's orbitals."""
+def energies(result: Converged, terms: ExchangeTerms) -> tuple[Totals, PerLane]:
+    """The totals, and each orbital's one-electron energy in the Hartree-Fock expression."""
     system, model, (screening, levels), core = result[:4]
     mesh, w, channels = system.mesh, system.occupations, system.channels()
     nuclear_potential = system.nuclear_potential()
@@ -51,15 +49,14 @@ def energies(result: Converged, terms: ExchangeTerms) -> Energies:
         xc = model.energy(Density(channels, V, levels, w))
         if xc is not None:
             xc = mesh.integrate(4 * np.pi * mesh.r**2 * xc[:, None])[0]
-    return Energies(
-        hf=total_core + total_pairs,
-        functional=None if xc is None else total_core + hartree + xc,
-        kinetic=kinetic,
-        nuclear=nuclear,
-        hartree=hartree,
-        exchange=total_pairs - hartree,
-        xc=xc,
+    totals = Totals(
+        energy_hf=total_core + total_pairs,
+        energy_functional=None if xc is None else total_core + hartree + xc,
+        energy_kinetic=kinetic,
+        energy_nuclear=nuclear,
+        energy_hartree=hartree,
+        energy_exchange=total_pairs - hartree,
+        energy_xc=xc,
         virial_ratio=-2 * (nuclear + total_pairs) / (kinetic + rest),
-        core=core,
-        one_electron=core + pairs,
     )
+    return totals, core + pairs

@@ -235,12 +235,16 @@ def solve_case(case: Case, start: Field | None = None) -> Solution:
     result = self_consistent(case, start)
     common = not isinstance(case.model, OrbitalDependent)
     o = Orbitals(result.system, result.field, result.verdict, result.void, common)
-    e = energies(result, case.terms)
-    totals = e.hf, e.functional, e.kinetic, e.nuclear, e.hartree, e.exchange, e.xc, e.virial_ratio
-    per_orbital = result.field.levels.energy, e.core, e.one_electron
-    values = *jax.tree.map(o.whole, totals), *map(o.each, per_orbital)
-    parameters = {name: getattr(case.model, name) for name in scalar_parameters(case.model)}
-    return Solution(*values, o.verdict.ok, parameters, o)
+    totals, one_electron = energies(result, case.terms)
+    return Solution(
+        **jax.tree.map(o.whole, totals._asdict()),
+        eigenvalues=o.each(result.field.levels.energy),
+        core_energies=o.each(result.core),
+        one_electron_energies=o.each(one_electron),
+        converged=o.verdict.ok,
+        parameters={name: getattr(case.model, name) for name in scalar_parameters(case.model)},
+        _orbitals=o,
+    )
 
 
 def take(tree: Any, numbers: np.ndarray, index: Any) -> Any:

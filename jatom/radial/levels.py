@@ -38,11 +38,13 @@ class Newton(NamedTuple):
     ) -> "Newton":
         """A `lost` lane has no usable P, and takes any bump on its classically allowed region."""
         P, energy = levels
-        green, source = Green.at(channels, V, energy), P
+        # Right on a level G is singular, and would amplify rounding. Numerov's lie a little low.
+        above = energy + 3e-4 * jnp.abs(energy)
+        green, source = Green.at(channels, V, above), P
         if channels.c is not None:
             tangent = -jnp.ones_like(energy)
             source = jax.jvp(lambda e: channels.residual(V, P, e), (energy,), (tangent,))[1]
-        bump = jnp.maximum(-channels.normal_form(V, energy), 1e-100)
+        bump = jnp.maximum(-channels.normal_form(V, above), 1e-100)
         source = jnp.where(lost, bump, source) * channels.mesh.dr
         shift = green(source)
         return cls(green, shift, total(shift * source))

@@ -86,6 +86,6 @@ def smooth_step(d: Lanes) -> Lanes:
     """
     rise = (d[2:] - d[:-2]) / 2
     rise = jnp.concatenate([rise[:1], rise, rise[-1:]])
-    s = jnp.clip(d / jnp.sqrt((0.8 * rise) ** 2 + 1e-40), -10.0, 10.0)
+    s = jnp.clip(d / jnp.sqrt(rise**2 + 1e-40), -10.0, 10.0)
     gaussian = jnp.exp(-(s**2) / 2) / np.sqrt(2 * np.pi)
     return (1 + lax.erf(s / np.sqrt(2))) / 2 + gaussian * s * (7 - s**2) / 8

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from math import factorial
 from typing import NamedTuple
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
@@ -62,7 +63,7 @@ class Stencil(NamedTuple):
         matrix = np.zeros((points, REACH))
         for i in range(REACH):
             matrix[i, i:] = self.weights[i:][::-1]
-        return self.parity * matrix @ ghosts
+        return jnp.matmul(self.parity * matrix, ghosts)
 
 
 FIRST = Stencil(0.0, _FIRST, -1)

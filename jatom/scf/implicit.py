@@ -57,19 +57,22 @@ def _solve_linear(
     response: Callable[[Iterate], Iterate], b: Iterate, mixer: Mixer, control: Control
 ) -> Iterate:
     """The solution of x = b + response(x)."""
+    tolerance = jnp.maximum(10 * control.tolerance, 1e-10)
 
     def update(x: Iterate) -> tuple[Iterate, Array]:
         y = jax.tree.map(jnp.add, b, response(x))
         change = jax.tree.map(jnp.subtract, y, x)
         # The mixed part can be a small difference of large carried ones: allow for rounding.
         carried = _norm(y.carried) + 1e-300
-        mixed = _norm(y.mixed) + 1e-13 / control.tolerance * carried
+        mixed = _norm(y.mixed) + 1e-12 / tolerance * carried
         error = _norm(change.mixed) / mixed + _norm(change.carried) / (carried + 1e-3 * mixed)
-        return y, error / (10 * control.tolerance)
+        return y, error / tolerance
 
     start = Iterate(jnp.zeros_like(b.mixed), b.carried)
     x, error, _ = find_fixed_point(update, start, mixer, 2 * control.max_iterations)
-    return jax.tree.map(lambda part: jnp.where(error <= 1, part, jnp.nan), x)
+    # Rounding may keep it from a tight tolerance. Seven digits are still a derivative.
+    usable = error <= jnp.maximum(1, 1e-7 / tolerance)
+    return jax.tree.map(lambda part: jnp.where(usable, part, jnp.nan), x)
 
 
 def _norm(tree: PyTree) -> Array:

@@ -71,5 +71,5 @@ def find_fixed_point(
         return (state[1] > 1) & (state[2] < max_iterations)
 
     empty = jnp.zeros((mixer.history, start.mixed.size))
-    state = start, jnp.inf, 0, empty, empty, jnp.zeros((mixer.history,) * 2)
+    state = start, jnp.array(jnp.inf), jnp.array(0), empty, empty, jnp.zeros((mixer.history,) * 2)
     return lax.while_loop(unsettled, step, state)[:3]

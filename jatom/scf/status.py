@@ -52,22 +52,30 @@ class Verdict(NamedTuple):
 
 def judge(system: System, levels: Levels, ending: Ending) -> Verdict:
     """The verdict on an iteration's end. An empty shell's fault is its own, not the atom's."""
-    (P, energy), mesh, (error, iterations, escaping) = levels, system.mesh, ending
+    (P, energy), mesh, settled = levels, system.mesh, ending.error <= 1
     # An electron that the atom cannot hold goes in and out for ever, and ends on either side.
-    unbound = (energy >= 0) | (escaping & (error > 1) & (iterations >= 40))
+    unbound = (energy >= 0) | (ending.escaping & ~settled & (ending.iterations >= 40))
     # A wall at R lifts a level by P'(R)²/4κ. The slope is read off just inside the wall.
-    lift = (P[-2] / (2 * mesh.dr[-1])) ** 2 / (4 * jnp.sqrt(2 * jnp.abs(energy)))
-    # The first term that the stencil leaves out is a ninth difference.
+    cramped = (P[-2] / (2 * mesh.dr[-1])) ** 2 / (4 * jnp.sqrt(2 * jnp.abs(energy))) > 1e-8
+    # The first term that the stencil leaves out is a ninth difference. The error of the total
+    # energy is up to a hundred times that term.
     u = P / jnp.sqrt(mesh.dr)
-    ninth = sum((-1) ** j * math.comb(9, j) * u[j : len(u) - 9 + j] for j in range(10))
-    truncation = 2.5e-7 * total(ninth**2)
-    faults = jnp.stack([unbound, lift > 1e-8, truncation > 1e-5 * jnp.minimum(1, -energy)])
-    fatal = faults & (system.occupations > 0)
+    terms = [(-1) ** j * math.comb(9, j) * u[j : len(u) - 9 + j] for j in range(10)]
+    # A finite nucleus has a kink, for which that estimate does not hold.
+    outside = mesh.r[: len(u) - 9] > 3 * system.nuclear_radius
+    truncation = 2.5e-7 * total(outside * sum(terms[1:], terms[0]) ** 2)
+    rough = truncation > jnp.minimum(1e-7, -1e-5 * energy)
 
-    causes = jnp.stack(
-        [~jnp.isfinite(error), fatal[0].any(), error > 1, fatal[1].any(), fatal[2].any(), True]
-    )
-    code = (jnp.argmax(causes) + 1) % len(causes)
-    named = jnp.where(code == Status.UNBOUND, fatal[0], fatal[1] | fatal[2])
-    lane = jnp.argmax(jnp.where(named, energy, -jnp.inf))
-    return Verdict(code, lane, (code == 0) & system.used & ~faults.any(axis=0), iterations)
+    occupied = system.occupations > 0
+    causes = {
+        Status.NOT_FINITE: ~jnp.isfinite(ending.error),
+        Status.UNBOUND: jnp.any(unbound & occupied),
+        Status.NOT_CONVERGED: ~settled,
+        Status.GRID_TOO_SHORT: jnp.any(cramped & occupied),
+        Status.GRID_TOO_COARSE: jnp.any(rough & occupied),
+    }
+    code = jnp.select([*causes.values()], [*map(int, causes)], int(Status.CONVERGED))
+    guilty = jnp.where(code == Status.GRID_TOO_SHORT, cramped, rough)
+    guilty = occupied & jnp.where(code == Status.UNBOUND, unbound, guilty)
+    sound = (code == Status.CONVERGED) & system.used & ~(unbound | cramped | rough)
+    return Verdict(code, jnp.argmax(jnp.where(guilty, energy, -jnp.inf)), sound, ending.iterations)

@@ -1,0 +1,192 @@
+"""Compare jatom, at default settings, with whole published tables.
+
+    python -m experiments.accuracy FOLDER [--check]
+
+FOLDER holds `published/` and `computed.json`, which docs/accuracy.md describes. The deviations go
+to results/accuracy/, unless `--check` is given. The exit status is 1 if one passes its limit.
+"""
+
+import argparse
+import csv
+import json
+import sys
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import jatom
+from experiments.report import RESULTS, table, write_page
+
+MODELS = {
+    "xalpha": "XAlpha",
+    "xalphabeta": "XAlphaBeta",
+    "lindgren": "Lindgren",
+    "hartree": "Hartree",
+    "hx": "HX",
+}
+
+
+class Deviation(NamedTuple):
+    """jatom less the reference. It is NaN, and so past any limit, for a case that failed."""
+
+    comparison: str
+    limit: float
+    case: str
+    value: float
+
+
+def read(path: Path, **wanted: str) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8") as file:
+        return [row for row in csv.DictReader(file) if wanted.items() <= row.items()]
+
+
+def atoms_of(rows: list[dict[str, str]]) -> list[jatom.Atom]:
+    return [jatom.Atom(int(row["Z"]), config=row["configuration"]) for row in rows]
+
+
+def totals(name: str, limit: float, rows: list, energies: np.ndarray) -> Iterator[Deviation]:
+    for atom, row, energy in zip(atoms_of(rows), rows, np.asarray(energies), strict=True):
+        yield Deviation(name, limit, atom.name, energy - float(row["E_total_Ha"]))
+
+
+def nist(folder: Path, method: str) -> Iterator[Deviation]:
+    """The atoms are named by charge alone, so this checks the default configurations too."""
+    rows = read(folder / "nist_srd141_totals.csv", method=method)
+    names = [row["symbol"] + "+" * int(row["charge"]) for row in rows]
+    solution = jatom.solve(names, jatom.LDA(), dirac=method == "RLDA")
+    limit = 2e-6 if method == "RLDA" else 1.5e-6
+    yield from totals(f"NIST {method}, total", limit, rows, solution.energy_functional)
+
+    levels = defaultdict(dict)
+    for row in read(folder / "nist_srd141_eigenvalues.csv", method=method):
+        l = int(row["l"])
+        side = "" if not row["kappa"] or l == 0 else "-" if int(row["kappa"]) > 0 else "+"
+        name = row["symbol"] + "+" * int(row["charge"])
+        levels[name][row["n"] + "spdf"[l] + side] = float(row["eigenvalue_Ha"])
+    for name, labels, own in zip(
+        names, solution.labels, np.asarray(solution.eigenvalues), strict=True
+    ):
+        errors = np.array([own[labels.index(label)] - e for label, e in levels[name].items()])
+        yield Deviation(
+            f"NIST {method}, worst eigenvalue", 5e-6, name, errors[np.argmax(abs(errors))]
+        )
+
+    rows = read(folder / "dftatom_totals.csv", method=method)
+    energies = jatom.solve(atoms_of(rows), jatom.LDA(), dirac=method == "RLDA").energy_functional
+    yield from totals(f"dftatom {method}, total", 1e-7, rows, energies)
+
+
+def hartree_fock(folder: Path) -> Iterator[Deviation]:
+    sources = {
+        "Saito": read(folder / "hf_saito2009_totals.csv", equals_configuration_average="1"),
+        "Lehtola": read(folder / "hf_lehtola2019_closed_shell.csv"),
+    }
+    for author, rows in sources.items():
+        energies = jatom.solve(atoms_of(rows), jatom.HartreeFock()).energy_hf
+        yield from totals(f"{author}'s Hartree-Fock, total", 2e-6, rows, energies)
+
+    limit, local = jatom.solve("1-92", jatom.HartreeFock()), jatom.fit("1-92", jatom.XAlpha())
+    for name, gap in zip(limit.names, np.asarray(local.energy - limit.energy_hf), strict=True):
+        yield Deviation("Best Xα below Hartree-Fock by", 1e-9, name, np.maximum(-gap, 0))
+
+
+def functionals(folder: Path) -> Iterator[Deviation]:
+    models = {"PBE": jatom.PBE(), "PBE-X": jatom.PBE(correlation=0), "B88-X": jatom.B88()}
+    for name, model in models.items():
+        rows = read(folder / "dft_closed_shell_totals.csv", functional=name)
+        energies = jatom.solve(atoms_of(rows), model).energy_functional
+        yield from totals(f"{name}, total", 1e-5, rows, energies)
+
+    rows = read(folder / "exact_exchange_closed_shell_totals.csv", source="trushin2023")
+    best = jatom.fit(atoms_of(rows), jatom.Spline())
+    yield from totals(
+        "Fitted spline against OEP", 1e-4, rows, np.where(best.converged, best.energy, np.nan)
+    )
+
+
+def _case(row: dict) -> tuple[jatom.Atom, jatom.Model, str]:
+    model = getattr(jatom, MODELS[row["model"]])(**row["params"], latter=row["latter"])
+    name = f"{row['atom']} {row['model']}" + " Dirac" * row["dirac"] + " Latter" * row["latter"]
+    return jatom.Atom(row["Z"], config=row["config"]), model, name
+
+
+def independent(path: Path) -> Iterator[Deviation]:
+    """Results of a separate Runge-Kutta solver, whose gradients are finite differences."""
+    reference = json.loads(path.read_text(encoding="utf-8"))
+    for row in reference["solve"] + reference["fit"]:
+        (atom, model, name), dirac = _case(row), row["dirac"]
+        plain = row["model"] == "xalpha" and not (row["latter"] or dirac)
+        kind, limit = ("Xα", 2e-6) if plain else ("other models", 1e-5)
+        if "gradient" in row:
+            # A fit of no steps gives the gradient, from the program that the fits below use.
+            start = jatom.fit(atom, model, free=row["gradient"], max_steps=0, dirac=dirac)
+            solution, slopes = start.solution, np.asarray(start.gradient)
+            for slope, (parameter, exact) in zip(slopes, row["gradient"].items(), strict=True):
+                yield Deviation(
+                    "Runge-Kutta, gradient (relative)",
+                    1e-3,
+                    f"{name} {parameter}",
+                    slope / exact - 1,
+                )
+        else:
+            solution = jatom.solve(atom, model, dirac=dirac)
+        error = float(solution.energy_hf) - row["energy_hf"]
+        yield Deviation(f"Runge-Kutta, energy_hf of {kind}", limit, name, error)
+
+    for row in reference["fit"]:
+        atom, model, name = _case(row)
+        result = jatom.fit(atom, type(model)(), free=row["free"])
+        for parameter, value in zip(result.names, np.asarray(result.parameters), strict=True):
+            alone = len(row["free"]) == 1
+            limit = 2e-5 if parameter == "beta" else 1e-4 if alone else 3e-3
+            label = parameter if alone or parameter != "alpha" else "alpha, with beta"
+            error = value - row["params"][parameter] if result.converged else np.nan
+            yield Deviation(f"Runge-Kutta, optimal {label}", limit, name, error)
+
+
+def summary(deviations: list[Deviation]) -> str:
+    groups = defaultdict(list)
+    for deviation in deviations:
+        groups[deviation.comparison].append(deviation)
+    rows = []
+    for name, group in groups.items():
+        worst = group[int(np.argmax([abs(deviation.value) for deviation in group]))]
+        rows.append([name, len(group), f"{abs(worst.value):.1e}", worst.case, f"{worst.limit:.1e}"])
+    return table(["Comparison", "Cases", "Largest deviation", "In", "Limit"], rows)
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--check", action="store_true", help="write nothing")
+    arguments = parser.parse_args()
+    jatom.enable_cache()
+
+    published = arguments.folder / "published"
+    deviations = [*nist(published, "LDA"), *nist(published, "RLDA"), *hartree_fock(published)]
+    deviations += [*functionals(published), *independent(arguments.folder / "computed.json")]
+    print(summary(deviations))
+    if not arguments.check:
+        heading = "Written by `python -m experiments.accuracy FOLDER`. Energies are in hartree."
+        more = "[deviations.csv](deviations.csv) has every case."
+        write_page(
+            RESULTS / "accuracy/README.md",
+            ["# Deviations at default settings", heading, summary(deviations), more],
+        )
+        with (RESULTS / "accuracy/deviations.csv").open("w", encoding="utf-8", newline="") as file:
+            rows = [(d.comparison, d.case, f"{d.value:.1e}") for d in deviations]
+            csv.writer(file, lineterminator="\n").writerows(
+                [("comparison", "case", "deviation"), *rows]
+            )
+
+    missed = [deviation for deviation in deviations if not abs(deviation.value) <= deviation.limit]
+    for deviation in missed:
+        print("past its limit:", *deviation, file=sys.stderr)
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

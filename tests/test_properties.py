@@ -1,0 +1,36 @@
+"""Random valid atoms and parameters converge or say why."""
+
+import numpy as np
+from hypothesis import assume, given, settings
+from hypothesis import strategies as st
+
+from jatom import Atom, Lindgren, XAlpha, XAlphaBeta, solve
+
+SHELLS = {"1s": 2, "2s": 2, "2p": 6, "3s": 2, "3p": 6, "3d": 10, "4s": 2}
+CAUSES = "unbound: ", "barely bound: ", "not converged", "grid too coarse: "
+
+occupations = st.fixed_dictionaries(
+    {shell: st.integers(0, 2 * most).map(lambda w: w / 2) for shell, most in SHELLS.items()}
+)
+models = st.one_of(
+    st.builds(XAlpha, st.floats(0, 2)),
+    st.builds(XAlphaBeta, st.floats(0.5, 1), st.floats(0, 0.02), st.floats(0.001, 0.01)),
+    st.builds(Lindgren, st.floats(0.3, 1.5), st.floats(0.7, 1.7), st.floats(0.8, 1.2)),
+)
+
+
+@settings(max_examples=150, deadline=None, derandomize=True, database=None)
+@given(occupations, st.sampled_from([-1, 0, 0, 0, 1, 2, 10, 80]), models)
+def test_no_silent_nan(filling, charge, model):
+    electrons = sum(filling.values())
+    Z = int(electrons) + charge
+    assume(electrons > 0 and Z > 0)
+    atom = Atom(Z, config=" ".join(f"{shell}{w:g}" for shell, w in filling.items()))
+    solution = solve(atom, model)
+
+    assert np.isfinite(solution.energy_hf) == solution.converged == (solution.status == "converged")
+    assert np.array_equal(np.isfinite(solution.eigenvalues), solution.bound)
+    if solution.converged:
+        assert np.all(np.asarray(solution.eigenvalues)[atom.occupations > 0] < 0)
+    else:
+        assert solution.status.startswith(CAUSES)

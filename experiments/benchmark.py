@@ -52,12 +52,18 @@ def brent(atoms: jatom.Atoms) -> list[float]:
 
 def tables(ld1: str | None, others: list[list[str]]) -> list[str]:
     atoms = jatom.atoms("1-92")
+
+    def without_energy_hf(atoms: jatom.Atoms) -> tuple[jax.Array, jax.Array]:
+        solution = jatom.solve(atoms, jatom.LDA())
+        return solution.energy_functional, solution.eigenvalues
+
+    pruned = jax.jit(without_energy_hf)
     work = {
         "LDA": (False, lambda: jatom.solve(atoms, jatom.LDA()).energy_functional),
+        "LDA under `jit`, totals and eigenvalues only": (False, lambda: pruned(atoms)),
         "Dirac LDA": (True, lambda: jatom.solve(atoms, jatom.LDA(), dirac=True).energy_functional),
         "Xα fit": (False, lambda: jatom.fit(atoms, jatom.XAlpha()).parameters),
         "Xα fit by Brent's method on `solve`": (False, lambda: brent(atoms)),
-        "Hartree-Fock": (False, lambda: jatom.solve(atoms, jatom.HartreeFock()).energy_hf),
     }
     theirs = {dirac: peers.ld1(ld1, dirac) if ld1 else (np.nan, np.nan) for dirac in (False, True)}
     rows = [

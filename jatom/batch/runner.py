@@ -63,29 +63,33 @@ def assemble(parts: list[Any], cases: Cases) -> Any:
     order = np.argsort(np.concatenate(cases.places))
 
     def join(path: tuple, *pieces: Any) -> Any:
-        size = tuple(np.max([piece.shape[1:] for piece in pieces], axis=0).astype(int))
-        edge = any(getattr(key, "name", None) in _PADDED_WITH_EDGE for key in path)
-        whole: Any
+        size = tuple(map(max, zip(*(piece.shape[1:] for piece in pieces), strict=True)))
+        fill = _padding(path, pieces[0].dtype)
         if traced:
-            whole = jnp.concatenate([_pad(jnp, piece, size, edge, path) for piece in pieces])[order]
-        else:
-            whole = np.empty((total, *size), pieces[0].dtype)
-            for places, piece in zip(cases.places, pieces, strict=True):
-                whole[places] = _pad(np, piece, size, edge, path)
-        return whole.reshape(cases.shape + size)
+            whole = jnp.concatenate([_pad(jnp, piece, size, fill) for piece in pieces])[order]
+            return whole.reshape(cases.shape + size)
+        batch = np.full((total, *size), fill or 0, pieces[0].dtype)
+        for places, piece in zip(cases.places, pieces, strict=True):
+            piece = _pad(np, piece, size, fill) if fill is None else piece
+            batch[places, *map(slice, piece.shape[1:])] = piece
+        return batch.reshape(cases.shape + size)
 
     return jax.tree.map_with_path(join, *parts)
 
 
-def _pad(xp: Any, x: Any, size: tuple[int, ...], edge: bool, path: tuple) -> Any:
-    """Results are padded with NaN; the orbitals behind them so that they still integrate."""
+def _padding(path: tuple, dtype: np.dtype) -> float | None:
+    """NaN pads results. Zeros or the edge (None) pad the orbitals, so that they still integrate."""
+    names = {getattr(key, "name", None) for key in path}
+    if names & _PADDED_WITH_EDGE:
+        return None
+    return np.nan if dtype.kind == "f" and "_orbitals" not in names else 0
+
+
+def _pad(xp: Any, x: Any, size: tuple[int, ...], fill: float | None) -> Any:
     if x.shape[1:] == size:
         return x
     widths = [(0, 0)] + [(0, full - own) for own, full in zip(x.shape[1:], size, strict=True)]
-    if edge:
-        return xp.pad(x, widths, mode="edge")
-    inner = any(getattr(key, "name", None) == "_orbitals" for key in path)
-    return xp.pad(x, widths, constant_values=np.nan if x.dtype.kind == "f" and not inner else 0)
+    return xp.pad(x, widths, "edge") if fill is None else xp.pad(x, widths, constant_values=fill)
 
 
 def _width() -> int:

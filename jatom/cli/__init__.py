@@ -45,6 +45,6 @@ def _run(argv: Sequence[str]) -> int:
     request = read_request(args)
     read_options(request, args)
 
-    from jatom.cli.session import run
+    from jatom.cli.execution import run
 
     return run(request, units=args.units, as_json=args.json)

@@ -71,7 +71,7 @@ def assemble(parts: list[Any], cases: Cases) -> Any:
         batch = np.full((total, *size), fill or 0, pieces[0].dtype)
         for places, piece in zip(cases.places, pieces, strict=True):
             piece = _pad(np, piece, size, fill) if fill is None else piece
-            batch[places, *map(slice, piece.shape[1:])] = piece
+            batch[:, *map(slice, piece.shape[1:])][places] = piece
         return batch.reshape(cases.shape + size)
 
     return jax.tree.map_with_path(join, *parts)

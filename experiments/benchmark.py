@@ -25,7 +25,7 @@ from scipy.optimize import minimize_scalar
 
 import jatom
 from experiments import peers
-from experiments.report import RESULTS, table, write_page
+from experiments.report import RESULTS, processor, table, write_page
 
 
 def timed(work: Callable[[], object], repeats: int = 7) -> tuple[float, float]:
@@ -150,12 +150,6 @@ def start_up() -> list[str]:
         }
     rows = [[name, f"{seconds:.2f}", f"{seconds / t0:.2f}"] for name, seconds in times.items()]
     return ["## Whole processes", table(["Command", "Seconds", "In T₀"], rows)]
-
-
-def processor() -> str:
-    info = Path("/proc/cpuinfo")
-    lines = info.read_text().splitlines() if info.exists() else []
-    return next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
 
 
 def main() -> None:

@@ -1,11 +1,19 @@
 """Where the experiments write their results, and how they lay out tables, pages and figures."""
 
+import platform
 import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 RESULTS: Path = Path(__file__).resolve().parent.parent / "results"
+
+
+def processor() -> str:
+    """The name of this machine's processor."""
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    return next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
 
 
 def table(headers: Sequence[object], rows: Iterable[Sequence[object]]) -> str:

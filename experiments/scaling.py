@@ -16,7 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import NamedTuple
 
-from experiments.report import RESULTS, table, write_page
+from experiments.report import RESULTS, processor, table, write_page
 
 MOST_BYTES, MOST_TIME_RATIO, LEAST_SPEEDUP = 2e9, 11, 1.7
 
@@ -59,12 +59,6 @@ def measure_apart(atoms: str, values: int, cores: int) -> Measurement:
     measurement = Measurement(*json.loads(output))
     print(measurement, flush=True)
     return measurement
-
-
-def processor() -> str:
-    lines = Path("/proc/cpuinfo").read_text().splitlines()
-    names = (line.partition(":")[2].strip() for line in lines if line.startswith("model name"))
-    return next(names, platform.machine())
 
 
 def main() -> int:

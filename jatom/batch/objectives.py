@@ -48,6 +48,7 @@ class Method:
     optimizer: Any
     max_steps: int
     orbitals: int | None = None  # how many a criterion of the user's is to see
+    large = True
 
     @property
     def lasting(self) -> bool:

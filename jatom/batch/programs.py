@@ -4,6 +4,7 @@ import contextlib
 import pickle
 import threading
 from collections.abc import Callable, Hashable
+from functools import partial
 from typing import Any, Protocol
 
 import jax
@@ -23,12 +24,21 @@ _programs: dict[Hashable, Callable[..., Any]] = {}
 _MOST_PROGRAMS = 256
 _lock = threading.Lock()
 
+_CPU_OPTIONS: dict[str, Any] = {
+    "xla_backend_optimization_level": 1,  # compiles sooner, to code that is no slower
+    "xla_cpu_prefer_vector_width": 512,  # where the processor has it
+}
+_OLD_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
+"""These halve the compile time, for a sixth more run time. Only JAX 0.10 has them."""
 
-def compiled(function: Callable[..., Any], static: Hashable, args: Any, lasting: bool) -> Callable:
+
+def compiled(
+    function: Callable[..., Any], static: Hashable, args: Any, lasting: bool, large: bool = False
+) -> Callable:
     """`function(static, args)`, compiled for the shapes of `args` and taking them alone.
 
     A program is `lasting`, and may be stored, if the repr of `static` and jatom's own code
-    define it. Loading one skips tracing as well as compiling.
+    define it. Loading one skips tracing as well as compiling. A `large` one is compiled in haste.
     """
     leaves, structure = jax.tree.flatten(args)
     shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
@@ -37,37 +47,42 @@ def compiled(function: Callable[..., Any], static: Hashable, args: Any, lasting:
         if key not in _programs:
             if len(_programs) >= _MOST_PROGRAMS:
                 del _programs[next(iter(_programs))]
-            _programs[key] = _obtain(function, static, args, repr(key) if lasting else None)
+            build = partial(_compile, partial(function, static), args, large)
+            _programs[key] = _obtain(build, repr(key) if lasting else None)
         return _programs[key]
 
 
-def _obtain(
-    function: Callable[..., Any], static: Hashable, args: Any, name: str | None
-) -> Callable:
+def _obtain(build: Callable[[], tuple[Any, Any]], name: str | None) -> Callable:
     if store is None or name is None:
-        return _bind(*_compile(function, static, args))
+        return _bind(*build())
     # Whatever is wrong with a stored program, compiling anew puts it right.
     with contextlib.suppress(Exception):
         if content := store.load(name):
             serialised, template = pickle.loads(content)
             return _bind(serialize_executable.deserialize_and_load(*serialised), template)
 
-    program, template = _compile(function, static, args)
+    program, template = build()
     with contextlib.suppress(Exception):
         store.save(name, pickle.dumps((serialize_executable.serialize(program), template)))
     return _bind(program, template)
 
 
-def _compile(function: Callable[..., Any], static: Hashable, args: Any) -> tuple[Any, Any]:
+def _compile(function: Callable[[Any], Any], args: Any, large: bool) -> tuple[Any, Any]:
     """A program from leaves to leaves, and a template of its result: structures do not pickle."""
     (leaves, structure), templates = jax.tree.flatten(args), []
 
     def flat(leaves: list) -> list:
-        result = function(static, jax.tree.unflatten(structure, leaves))
+        result = function(jax.tree.unflatten(structure, leaves))
         templates.append(jax.tree.map(lambda _: 0, result))
         return jax.tree.leaves(result)
 
-    return jax.jit(flat).lower(leaves).compile(), templates[0]
+    lowered = jax.jit(flat).lower(leaves)
+    if jax.default_backend() == "cpu":
+        # XLA's options come and go, and it refuses at once one that it does not know.
+        for options in _CPU_OPTIONS | (_OLD_EMITTERS if large else {}), _CPU_OPTIONS:
+            with contextlib.suppress(jax.errors.JaxRuntimeError):
+                return lowered.compile(options), templates[0]
+    return lowered.compile(), templates[0]
 
 
 def _bind(program: Callable, template: Any) -> Callable:

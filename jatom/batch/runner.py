@@ -19,7 +19,8 @@ from jatom.scf.solver import Case
 Kernel = Callable[[Case, Any], Any]
 """Takes a case and its data. It must be hashable, and equal only to kernels that do the same.
 
-If it has `lasting = True`, its repr defines it, and its compiled program may be stored.
+If it has `lasting = True`, its repr defines it, and its compiled program may be stored. If it has
+`large = True`, compiling it takes far longer than running it.
 """
 Progress = Callable[[int, int], None]
 """Is told how many cases are done, and of how many."""
@@ -150,6 +151,7 @@ def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]
     devices, width = jax.local_device_count(), _width()
     built_in = cases.skeleton.kind.__module__.startswith("jatom.")
     lasting = built_in and getattr(kernel, "lasting", False)
+    large = getattr(kernel, "large", False)
 
     def work(job: tuple[Group, np.ndarray, np.ndarray]) -> tuple[np.ndarray, Any]:
         group, places, rows = job
@@ -158,7 +160,8 @@ def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]
         slots = np.arange(size * devices).reshape(size, devices).T.ravel()
         args = group.rows(rows[np.minimum(slots, len(rows) - 1)]), slots < len(rows)
         task = _Task(kernel, cases.skeleton, min(width, size), devices)
-        results, back = compiled(_chunk, task, args, lasting)(args), np.argsort(slots)[: len(rows)]
+        results = compiled(_chunk, task, args, lasting, large)(args)
+        back = np.argsort(slots)[: len(rows)]
         return places[rows], jax.tree.map(lambda x: np.asarray(x)[back], results)
 
     jobs = []

@@ -79,7 +79,7 @@ class _Derivatives:
     fields: tuple[str, ...]
     powers: tuple[float, ...]
     second: bool
-    lasting = True
+    lasting = large = True
 
     def __call__(self, case: Case, data: tuple[Array, Array]) -> tuple:
         theta, (source, weight) = data[0], data[1][:, : len(case.system.n)]

@@ -24,10 +24,9 @@ _programs: dict[Hashable, Callable[..., Any]] = {}
 _MOST_PROGRAMS = 256
 _lock = threading.Lock()
 
-_CPU_OPTIONS: dict[str, Any] = {
-    "xla_backend_optimization_level": 1,  # compiles sooner, to code that is no slower
-    "xla_cpu_prefer_vector_width": 512,  # where the processor has it
-}
+# Not xla_cpu_prefer_vector_width=512, though it is faster: under JAX 0.10 it makes arctan wrong.
+_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
+"""This compiles sooner, to code that is no slower."""
 _OLD_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
 """These halve the compile time, for a sixth more run time. Only JAX 0.10 has them."""
 

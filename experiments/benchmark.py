@@ -4,6 +4,7 @@
 
 A peer's command solves Z = 1-92, and is run in a scratch folder, so give whole paths. Its time is
 that of its process, or the seconds that the first group of PATTERN finds in its output.
+If NAME contains "Dirac", it is compared with the Dirac table.
 """
 
 import argparse
@@ -13,6 +14,7 @@ import shutil
 import sys
 import tempfile
 import time
+from collections import defaultdict
 from collections.abc import Callable
 from pathlib import Path
 
@@ -27,15 +29,30 @@ import jatom
 from experiments import peers
 from experiments.report import RESULTS, processor, table, write_page
 
+ROUNDS = 4
+"""Whatever is compared takes turns, so that a slow spell of the machine meets all of it."""
 
-def timed(work: Callable[[], object], repeats: int = 7) -> tuple[float, float]:
-    """The best time once compiled, and what the first call took beyond it."""
-    times = []
-    for _ in range(1 + repeats):
-        start = time.perf_counter()
-        jax.block_until_ready(work())
-        times.append(time.perf_counter() - start)
-    return min(times[1:]), times[0] - min(times[1:])
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    jax.block_until_ready(work())
+    return time.perf_counter() - start
+
+
+class Timer:
+    """The best time of some work once compiled, and what its first call took beyond that."""
+
+    def __init__(self, work: Callable[[], object]) -> None:
+        self.work, self.first, self.best = work, seconds(work), np.inf
+
+    def repeat(self) -> None:
+        """For a second and a half, or once."""
+        end = time.perf_counter() + 1.5
+        while time.perf_counter() < end:
+            self.best = min(self.best, seconds(self.work))
+
+    def row(self, name: str, ratio: str) -> list[str]:
+        return [name, f"{self.best:.3f}", ratio, f"{max(self.first - self.best, 0):.1f}"]
 
 
 def brent(atoms: jatom.Atoms) -> list[float]:
@@ -52,73 +69,58 @@ def brent(atoms: jatom.Atoms) -> list[float]:
 
 def tables(ld1: str | None, others: list[list[str]]) -> list[str]:
     atoms = jatom.atoms("1-92")
-
-    def without_energy_hf(atoms: jatom.Atoms) -> tuple[jax.Array, jax.Array]:
-        solution = jatom.solve(atoms, jatom.LDA())
-        return solution.energy_functional, solution.eigenvalues
-
-    pruned = jax.jit(without_energy_hf)
     work = {
-        "LDA": (False, lambda: jatom.solve(atoms, jatom.LDA()).energy_functional),
-        "LDA under `jit`, totals and eigenvalues only": (False, lambda: pruned(atoms)),
-        "Dirac LDA": (True, lambda: jatom.solve(atoms, jatom.LDA(), dirac=True).energy_functional),
-        "Xα fit": (False, lambda: jatom.fit(atoms, jatom.XAlpha()).parameters),
-        "Xα fit by Brent's method on `solve`": (False, lambda: brent(atoms)),
+        "jatom, LDA": lambda: jatom.solve(atoms, jatom.LDA()),
+        "jatom, Dirac LDA": lambda: jatom.solve(atoms, jatom.LDA(), dirac=True),
+        "jatom, Xα fit": lambda: jatom.fit(atoms, jatom.XAlpha()),
+        "jatom, Xα fit by Brent's method on `solve`": lambda: brent(atoms),
     }
-    theirs = {dirac: peers.ld1(ld1, dirac) if ld1 else (np.nan, np.nan) for dirac in (False, True)}
+    timers = {name: Timer(call) for name, call in work.items()}
+    rounds, theirs = defaultdict(list), defaultdict(list)
+    for _ in range(ROUNDS):
+        for dirac in (False, True) if ld1 else ():
+            rounds[dirac].append(peers.ld1(ld1, dirac))
+        for timer in timers.values():
+            timer.repeat()
+        for name, *command in others:
+            theirs[name].append(peers.other(*command))
+    ld1_tables = {dirac: peers.ld1_table(times) for dirac, times in rounds.items()}
+
+    def speed(name: str, time: float) -> str:
+        return f"{ld1_tables['Dirac' in name][1] / time:.1f}" if ld1 else ""
+
     rows = [
-        [f"`ld1.x`, {name}{part}", f"{theirs[dirac][i]:.2f}", "", ""]
-        for dirac, name in ((False, "LDA"), (True, "Dirac LDA"))
-        for i, part in enumerate([", 92 processes", ", without start-up"])
+        [f"`ld1.x`, {'Dirac ' * dirac}LDA, {part}", f"{time:.2f}", "", ""]
+        for dirac, times in ld1_tables.items()
+        for part, time in zip(["92 processes", "without start-up"], times, strict=True)
     ]
-    for name, *command in others:
-        seconds = peers.other(*command)
-        rows.append([name, f"{seconds:.3f}", f"{theirs[False][1] / seconds:.1f}", ""])
-    for name, (dirac, call) in work.items():
-        seconds, compiling = timed(call)
-        rows.append(
-            [
-                f"jatom, {name}",
-                f"{seconds:.3f}",
-                f"{theirs[dirac][1] / seconds:.1f}",
-                f"{compiling:.1f}",
-            ]
-        )
+    rows += [[name, f"{min(t):.3f}", speed(name, min(t)), ""] for name, t in theirs.items()]
+    rows += [timer.row(name, speed(name, timer.best)) for name, timer in timers.items()]
     return [
         "## All 92 atoms",
-        "Speed is relative to `ld1.x` without its start-up, for the same equation.",
+        "Speed is relative to one table by `ld1.x` without its start-up, for the same equation.",
         table(["Work", "Seconds", "Speed", "Compiling, s"], rows),
     ]
 
 
 def gradients() -> list[str]:
-    def cost(transform: Callable, atoms: str, model: jatom.Model) -> tuple[float, float]:
+    def timer(transform: Callable, atoms: str, model: jatom.Model) -> Timer:
         call = jax.jit(transform(lambda model: jatom.solve(atoms, model).energy_hf.sum()))
-        return timed(lambda: call(model), repeats=20)
+        return Timer(lambda: call(model))
 
-    pairs = {
-        "Xα, Z = 1-92: value": (lambda f: f, "1-92", jatom.XAlpha()),
-        "Xα, Z = 1-92: value and gradient": (jax.value_and_grad, "1-92", jatom.XAlpha()),
-        "Spline, Z = 1-18: gradient in 5 coefficients": (
-            jax.grad,
-            "1-18",
-            jatom.Spline(np.zeros(5)),
-        ),
-        "Spline, Z = 1-18: gradient in 50 coefficients": (
-            jax.grad,
-            "1-18",
-            jatom.Spline(np.zeros(50)),
-        ),
+    few, many = jatom.Spline(np.zeros(5)), jatom.Spline(np.zeros(50))
+    timers = {
+        "Xα, Z = 1-92: value": timer(lambda f: f, "1-92", jatom.XAlpha()),
+        "Xα, Z = 1-92: value and gradient": timer(jax.value_and_grad, "1-92", jatom.XAlpha()),
+        "Spline, Z = 1-18: gradient in 5 coefficients": timer(jax.grad, "1-18", few),
+        "Spline, Z = 1-18: gradient in 50 coefficients": timer(jax.grad, "1-18", many),
     }
-    times = [cost(*arguments) for arguments in pairs.values()]
+    for each in ROUNDS * list(timers.values()):
+        each.repeat()
+    best = [each.best for each in timers.values()]
     rows = [
-        [
-            name,
-            f"{seconds:.3f}",
-            f"{seconds / times[i - 1][0]:.2f}" if i % 2 else "",
-            f"{compiling:.1f}",
-        ]
-        for i, (name, (seconds, compiling)) in enumerate(zip(pairs, times, strict=True))
+        each.row(name, f"{best[i] / best[i - 1]:.2f}" if i % 2 else "")
+        for i, (name, each) in enumerate(timers.items())
     ]
     return [
         "## Reverse-mode gradients",
@@ -128,27 +130,28 @@ def gradients() -> list[str]:
 
 def start_up() -> list[str]:
     source = str(Path(jatom.__file__).parents[1])
-
-    def process(arguments: str, cache: str, repeats: int) -> float:
-        command = [sys.executable, "-m", "jatom", *arguments.split()]
-        return min(
-            peers.run(command, JATOM_CACHE_DIR=cache, PYTHONPATH=source)[0] for _ in range(repeats)
-        )
-
+    commands = {
+        "`jatom fit Ar`, empty cache": ("fit Ar", "one"),
+        "`jatom fit Ar`, again": ("fit Ar", "one"),
+        "`jatom fit K`, after that": ("fit K", "one"),
+        "`jatom fit 1-92`, empty cache": ("fit 1-92", "whole"),
+        "`jatom fit 1-92`, again": ("fit 1-92", "whole"),
+        "`jatom --help`": ("--help", "one"),
+        "`jatom fit Ar --set alpha=nan`": ("fit Ar --set alpha=nan", "one"),
+    }
     baseline = [sys.executable, "-c", "import jax.numpy as j; j.ones(1) + 1"]
-    t0 = min(peers.run(baseline)[0] for _ in range(5))
-    with tempfile.TemporaryDirectory() as one, tempfile.TemporaryDirectory() as whole:
-        times = {
-            "T₀: import JAX and add two arrays": t0,
-            "`jatom fit Ar`, empty cache": process("fit Ar", one, 1),
-            "`jatom fit Ar`, again": process("fit Ar", one, 3),
-            "`jatom fit K`, after that": process("fit K", one, 1),
-            "`jatom fit 1-92`, empty cache": process("fit 1-92", whole, 1),
-            "`jatom fit 1-92`, again": process("fit 1-92", whole, 3),
-            "`jatom --help`": process("--help", one, 5),
-            "`jatom fit Ar --set alpha=nan`": process("fit Ar --set alpha=nan", one, 5),
-        }
-    rows = [[name, f"{seconds:.2f}", f"{seconds / t0:.2f}"] for name, seconds in times.items()]
+    times = defaultdict(list)
+    for _ in range(ROUNDS):
+        times["T₀: import JAX and add two arrays"].append(peers.run(baseline)[0])
+        with tempfile.TemporaryDirectory() as caches:
+            for name, (arguments, cache) in commands.items():
+                command = [sys.executable, "-m", "jatom", *arguments.split()]
+                environment = {"JATOM_CACHE_DIR": f"{caches}/{cache}", "PYTHONPATH": source}
+                status = 2 if "nan" in arguments else 0
+                times[name].append(peers.run(command, status=status, **environment)[0])
+    best = {name: min(each) for name, each in times.items()}
+    t0 = next(iter(best.values()))
+    rows = [[name, f"{time:.2f}", f"{time / t0:.2f}"] for name, time in best.items()]
     return ["## Whole processes", table(["Command", "Seconds", "In T₀"], rows)]
 
 

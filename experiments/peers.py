@@ -8,14 +8,19 @@ import tempfile
 import time
 from collections.abc import Sequence
 
+import numpy as np
+
 import jatom
 
 # Open MPI otherwise starts a daemon and probes for networks, which takes longer than an atom.
 _QUICK_MPI = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1", "OMPI_MCA_btl": "self"}
+_HYDROGENS = 10
 
 
-def run(command: Sequence[str], text: str = "", **environment: str) -> tuple[float, str]:
-    """The wall time and the output of a whole process, run in a scratch folder."""
+def run(
+    command: Sequence[str], text: str = "", status: int = 0, **environment: str
+) -> tuple[float, str]:
+    """The wall time and the output of a whole process, which must exit with `status`."""
     with tempfile.TemporaryDirectory() as folder:
         start = time.perf_counter()
         done = subprocess.run(
@@ -26,14 +31,14 @@ def run(command: Sequence[str], text: str = "", **environment: str) -> tuple[flo
             cwd=folder,
             env=os.environ | environment,
         )
-        return time.perf_counter() - start, done.stdout
+        seconds = time.perf_counter() - start
+    if done.returncode != status:
+        raise RuntimeError(f"{shlex.join(command)} exited with {done.returncode}:\n{done.stderr}")
+    return seconds, done.stdout
 
 
-def ld1(program: str, dirac: bool) -> tuple[float, float]:
-    """Quantum ESPRESSO's time for LDA at Z = 1-92: in all, and less 92 times its start-up.
-
-    Its start-up is taken to be its whole time for hydrogen, which flatters it a little.
-    """
+def ld1(program: str, dirac: bool) -> list[float]:
+    """Quantum ESPRESSO's times for LDA: hydrogen several times over, and then Z = 1-92."""
 
     def one(atom: jatom.Atom) -> float:
         shells = " ".join(f"{s}{w:g}" for s, w in zip(atom.shells, atom.occupations, strict=True))
@@ -45,8 +50,17 @@ def ld1(program: str, dirac: bool) -> tuple[float, float]:
             raise RuntimeError(f"{program} gave no energy for {atom.name}:\n{output}")
         return seconds
 
-    whole = sum(min(one(atom) for _ in range(2)) for atom in jatom.atoms("1-92"))
-    return whole, whole - 92 * min(one(jatom.Atom("H")) for _ in range(10))
+    return [one(atom) for atom in [jatom.Atom("H")] * _HYDROGENS + list(jatom.atoms("1-92"))]
+
+
+def ld1_table(rounds: list[list[float]]) -> tuple[float, float]:
+    """The table's time from each atom's best round: in all, and less 92 times the start-up.
+
+    The start-up is taken to be the whole time for hydrogen, which flatters `ld1.x` a little.
+    """
+    best = np.min(rounds, axis=0)
+    whole = best[_HYDROGENS:].sum()
+    return whole, whole - 92 * best[:_HYDROGENS].mean()
 
 
 def other(command: str, pattern: str | None = None) -> float:

@@ -5,6 +5,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
+from jatom.radial.kernels import one_kernel
 from jatom.radial.linear import apply_linear
 from jatom.radial.mesh import Lanes, Mesh, PerLane, total
 from jatom.radial.recurrences import running_sum
@@ -13,8 +14,12 @@ from jatom.radial.stencils import EULER_MACLAURIN
 
 def _integral(f: Lanes, inward: bool) -> Lanes:
     """The trapezoid rule with Euler and Maclaurin's correction at its open end."""
-    correction = EULER_MACLAURIN.banded(f)
-    return running_sum(f, inward=inward) - f / 2 + (-correction if inward else correction)
+
+    def corrected(f: Lanes) -> Lanes:
+        correction = EULER_MACLAURIN.banded(f)
+        return running_sum(f, inward=inward) - f / 2 + (-correction if inward else correction)
+
+    return one_kernel(corrected, f)
 
 
 def _inside(f: Lanes) -> Lanes:

@@ -3,21 +3,24 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jatom.radial.kernels import one_kernel
+
 
 def solve_symmetric(matrix: Array, vector: Array) -> tuple[Array, Array]:
     """The solution, by Gauss-Jordan elimination, and whether the matrix is positive definite.
 
     There is no pivoting, so the solution is to be trusted only if it is.
     """
-    rows = jnp.arange(len(vector))[:, None]
+    table = one_kernel(_eliminate, jnp.column_stack([matrix, vector]))
+    pivots = jnp.diagonal(table)
+    return table[:, -1] / pivots, jnp.all(pivots > 0)
 
-    def eliminate(i: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        table, positive = state
-        row = table[i] / table[i, i]
-        return jnp.where(rows == i, row, table - table[:, i, None] * row), positive & (
-            table[i, i] > 0
-        )
 
-    start = jnp.column_stack([matrix, vector]), jnp.array(True)
-    table, positive = lax.fori_loop(0, len(vector), eliminate, start)
-    return table[:, -1], positive
+def _eliminate(table: Array) -> Array:
+    """Clear all but the diagonal and the last column."""
+    rows = jnp.arange(len(table))[:, None]
+
+    def clear(i: Array, table: Array) -> Array:
+        return jnp.where(rows == i, table, table - table[:, i, None] * (table[i] / table[i, i]))
+
+    return lax.fori_loop(0, len(table), clear, table)

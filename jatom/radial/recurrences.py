@@ -4,25 +4,19 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.experimental.xla_metadata import set_xla_metadata
+
+from jatom.radial.kernels import one_kernel
 
 
 def _recur(step: Callable[[Array, Any], Array], first: Array, rows: Any, inward: bool) -> Array:
     """y[i] = step(y[i - 1], rows[i]), from the outer end if `inward`."""
 
-    @jax.jit
     def loop(first: Array, rows: Any) -> Array:
         return lax.scan(lambda y, row: (step(y, row),) * 2, first, rows, reverse=inward)[1]
 
-    # Unless told so, XLA makes one CPU kernel only of a loop over few lanes, and else dispatches
-    # each operation of each step, which takes three times as long.
-    def one_kernel(first: Array, rows: Any) -> Array:
-        return set_xla_metadata(loop(first, rows), xla_cpu_small_call="true", inlineable="false")
-
-    return lax.platform_dependent(first, rows, cpu=one_kernel, default=loop)
+    return one_kernel(loop, first, rows)
 
 
 def running_sum(f: Array, *, inward: bool = False) -> Array:

@@ -12,7 +12,7 @@ def one_kernel(function: Callable[..., Array], *args: Any) -> Array:
     """function(*args), which may hold loops and arithmetic, but no product of matrices.
 
     Left alone, XLA dispatches each operation of each step of all but the smallest loops, and
-    repeats a stencil inside every kernel that reads its result. Either costs several times the work.
+    repeats a stencil inside every kernel that reads its result. Either can triple the time.
     """
 
     def marked(*args: Any) -> Array:

@@ -29,7 +29,7 @@ import jatom
 from experiments import peers
 from experiments.report import RESULTS, processor, table, write_page
 
-ROUNDS = 4
+ROUNDS = 3
 """Whatever is compared takes turns, so that a slow spell of the machine meets all of it."""
 
 

@@ -11,7 +11,7 @@ from jatom.radial.dense import solve_symmetric
 from jatom.radial.equation import Channels
 from jatom.radial.levels import Levels, Track, follow
 from jatom.radial.mesh import build_mesh, smooth_step
-from jatom.radial.recurrences import factorise, solve_factorised
+from jatom.radial.recurrences import factorise, running_sum, solve_factorised
 from jatom.radial.stencils import FIRST, REACH, SECOND
 
 MESH = jax.tree.map(jnp.asarray, build_mesh(256, 1e-7, 80.0, 1e-3))
@@ -96,3 +96,21 @@ def test_levels_of_the_oscillator():
     for _ in range(5):
         track = step(track)
     assert_allclose(track.levels.energy, 2 * nodes + l + 1.5, atol=1e-9)
+
+
+@pytest.mark.parametrize("size", [1, 2, 6])
+def test_small_solves_agree_with_lapack_in_a_batch_that_is_spread_over_cores(size):
+    random = np.random.default_rng(0)
+    roots, vectors = random.normal(size=(100_000, size, size)), random.normal(size=(100_000, size))
+    matrices = roots @ roots.mT + np.eye(size)
+    matrices[0] *= -1
+    solutions, positive = jax.jit(jax.vmap(solve_symmetric))(matrices, vectors)
+    assert_allclose(solutions, np.linalg.solve(matrices, vectors[..., None])[..., 0], atol=1e-12)
+    assert np.flatnonzero(~np.asarray(positive)).tolist() == [0]
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_running_sums_agree_with_numpy_in_a_batch_that_is_spread_over_cores(axis):
+    batch = np.random.default_rng(0).normal(size=(40, 50, 2000))
+    sums = jax.jit(jax.vmap(running_sum, axis, axis))(batch)
+    assert_allclose(sums, np.cumsum(batch, axis=1 if axis == 0 else 0), atol=1e-12)

@@ -5,7 +5,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from jatom.radial.kernels import one_kernel
+from jatom.radial.kernels import apart
 from jatom.radial.linear import apply_linear
 from jatom.radial.mesh import Lanes, Mesh, PerLane, total
 from jatom.radial.recurrences import running_sum
@@ -19,7 +19,7 @@ def _integral(f: Lanes, inward: bool) -> Lanes:
         correction = EULER_MACLAURIN.banded(f)
         return running_sum(f, inward=inward) - f / 2 + (-correction if inward else correction)
 
-    return one_kernel(corrected, f)
+    return apart(corrected, f)
 
 
 def _inside(f: Lanes) -> Lanes:

@@ -11,7 +11,9 @@ def solve_symmetric(matrix: Array, vector: Array) -> tuple[Array, Array]:
 
     There is no pivoting, so the solution is to be trusted only if it is.
     """
-    table = one_kernel(_eliminate, jnp.column_stack([matrix, vector]))
+    table = jnp.column_stack([matrix, vector])
+    if len(table) > 1:
+        table = one_kernel(_eliminate, table)
     pivots = jnp.diagonal(table)
     return table[:, -1] / pivots, jnp.all(pivots > 0)
 

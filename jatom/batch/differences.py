@@ -175,8 +175,8 @@ def transition(
     Either side may be a batch; the two broadcast. The other arguments are those of `solve`.
 
     >>> from jatom import HX
-    >>> round(2 * float(transition("Ar", "Ar+", HX()).total), 2)  # in rydberg
-    1.16
+    >>> round(2 * float(transition("Ar", "Ar+", HX()).total), 2)  # Cowan has 1.154 Ry
+    1.15
     """
     before, after = solve(initial, model, **options), solve(final, model, **options)
     try:

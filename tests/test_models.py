@@ -34,6 +34,15 @@ def test_xalphabeta_is_hermans_formula_of_the_differenced_density():
         assert_allclose(2 * solution.exchange_potential[i], in_rydberg, rtol=1e-4)
 
 
+def test_xalphabetas_damping_leaves_no_potential_in_the_far_tail():
+    solution = solve("Na+,Ca+,Fe3+,Cu+,Kr", XAlphaBeta())
+    assert solution.converged.all()
+    r, sigma = np.asarray(solution.r), np.asarray(solution.radial_density)
+    tail = (r > 1) & (sigma < 1e-30)
+    assert tail.any(axis=1).all()
+    assert_allclose(np.asarray(solution.exchange_potential)[tail], 0, atol=1e-7)
+
+
 def test_lindgren_reduces_to_xalpha_and_has_latters_tail():
     lindgren, xalpha = solve("Na+", Lindgren(C=0.7, n=1)), solve("Na+", XAlpha(0.7, latter=True))
     assert_allclose(lindgren.energy_hf, xalpha.energy_hf, 1e-11)

@@ -65,4 +65,5 @@ class Density:
         dP = 2 * channels.mass(V, energy) * q - kappa * P / r
         dq = kappa * q / r - (energy - V) * P
         value, slope = jax.jvp(flux, (r, P, q), (jnp.ones_like(r), dP, dq))
-        return self._per_volume(value), self._per_volume(slope)
+        # The floor slopes as a tail does. Were it flat, gradient corrections would act on it.
+        return self._per_volume(value) - FLOOR, self._per_volume(slope) + FLOOR

@@ -111,3 +111,15 @@ def test_the_implicit_rule_is_right_to_third_order_inside_a_loop():
 
     third = jax.jit(jax.grad(jax.jacfwd(jax.grad(looped))))
     assert_allclose(third(2.0), 12 / 9**2.5, rtol=1e-8)
+
+
+def test_the_gradient_of_a_batch_that_is_large_enough_to_be_recomputed():
+    def energies(alpha):
+        return jatom.solve("1-10,O2-", jatom.XAlpha(alpha)).energy_functional
+
+    def of_the_bound(alpha):
+        return energies(alpha)[:10].sum()
+
+    h = 1e-4
+    ahead, behind = (np.asarray(energies(0.7 + step))[:10].sum() for step in (h, -h))
+    assert_allclose(jax.jit(jax.grad(of_the_bound))(0.7), (ahead - behind) / (2 * h), 1e-7)

@@ -14,7 +14,7 @@ from jax.sharding import Mesh, PartitionSpec
 
 from jatom.batch.cases import Cases, Group, Skeleton, is_traced
 from jatom.batch.programs import compiled
-from jatom.scf.solver import Case
+from jatom.scf.solver import KEEP_CONVERGED, Case
 
 Kernel = Callable[[Case, Any], Any]
 """Takes a case and its data. It must be hashable, and equal only to kernels that do the same.
@@ -27,8 +27,8 @@ Progress = Callable[[int, int], None]
 
 _CPU_CHUNK = 16
 _GPU_CHUNK = 1024
-_MOST_REMEMBERED = 128
-"""Reverse mode keeps megabytes of each case. Beyond this many, it solves each again instead."""
+_MOST_REMEMBERED = 8
+"""Reverse mode keeps megabytes of each case. Beyond this many, it keeps only their orbitals."""
 _PADDED_WITH_EDGE = {"mesh", "n", "kappa", "share"}
 
 
@@ -116,7 +116,7 @@ def _traced(task: _Task, group: Group) -> Any:
     rows = group.which, group.scalars, group.data
     one_case = partial(_one_case, task, group)
     if len(group.which) > _MOST_REMEMBERED:
-        one_case = jax.checkpoint(one_case, prevent_cse=False)  # type: ignore[assignment]
+        one_case = jax.checkpoint(one_case, prevent_cse=False, policy=KEEP_CONVERGED)  # type: ignore[assignment]
     return map_cases(one_case, rows, task.width)
 
 

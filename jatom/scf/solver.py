@@ -2,8 +2,11 @@
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.ad_checkpoint import checkpoint_name
+from jaxtyping import PyTree
 
 from jatom.models.base import Model
 from jatom.models.hartree import Hartree
@@ -36,18 +39,26 @@ class Converged(NamedTuple):
     void: Array  # to be added to results: 0 if the case converged, and else NaN
 
 
+KEEP_CONVERGED = jax.checkpoint_policies.save_only_these_names("converged")
+"""A policy for `jax.checkpoint`: keep what was iterated for, and compute the rest again."""
+
+
+def _keep(tree: PyTree) -> PyTree:
+    return jax.tree.map(lambda x: checkpoint_name(x, "converged"), tree)
+
+
 def self_consistent(case: Case, start: Field | None = None) -> Converged:
     """Iterate with derivatives off, then attach those of the converged point."""
     system, terms, model, control = frozen(case)
     exact = isinstance(model, HartreeFock)
     if exact:
         guide = fock.guide(system)
-        levels, ending = fock.converge(system, terms, guide, control)
+        levels, ending = _keep(fock.converge(system, terms, guide, control))
     else:
         start = local.first_guess(system, model) if start is None else frozen(start)
-        field, ending = local.converge(system, model, start, control)
+        field, ending = _keep(local.converge(system, model, start, control))
         levels = field.levels
-    verdict = judge(system, levels, ending)
+    verdict = _keep(judge(system, levels, ending))
 
     inputs = case.system.Z, case.system.occupations, case.model
     void = void_unless(verdict.ok, inputs)

@@ -115,7 +115,7 @@ def test_the_implicit_rule_is_right_to_third_order_inside_a_loop():
 
 def test_the_gradient_of_a_batch_that_is_large_enough_to_be_recomputed():
     def energies(alpha):
-        return jatom.solve("1-10,O2-", jatom.XAlpha(alpha)).energy_functional
+        return solve("1-10,O2-", XAlpha(alpha)).energy_functional
 
     def of_the_bound(alpha):
         return energies(alpha)[:10].sum()

@@ -78,4 +78,7 @@ def judge(system: System, levels: Levels, ending: Ending) -> Verdict:
     guilty = jnp.where(code == Status.GRID_TOO_SHORT, cramped, rough)
     guilty = occupied & jnp.where(code == Status.UNBOUND, unbound, guilty)
     sound = (code == Status.CONVERGED) & system.used & ~(unbound | cramped | rough)
-    return Verdict(code, jnp.argmax(jnp.where(guilty, energy, -jnp.inf)), sound, ending.iterations)
+    # The last energies of an unbound atom are a matter of chance, so name the last shell to fill.
+    madelung = 100 * (system.n + system.l) + system.n - system.kappa / 100
+    height = jnp.where(code == Status.UNBOUND, madelung, energy)
+    return Verdict(code, jnp.argmax(jnp.where(guilty, height, -jnp.inf)), sound, ending.iterations)

@@ -1,6 +1,6 @@
 """Compare jatom, at default settings, with whole published tables.
 
-    python -m experiments.accuracy FOLDER [--check]
+    python -m experiments.accuracy FOLDER [--check] [--nist]
 
 FOLDER holds `published/` and `computed.json`, which docs/accuracy.md describes. The deviations go
 to results/accuracy/, unless `--check` is given. The exit status is 1 if one passes its limit.
@@ -162,14 +162,17 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--check", action="store_true", help="write nothing")
+    parser.add_argument("--nist", action="store_true", help="check NIST's tables alone")
     arguments = parser.parse_args()
     jatom.enable_cache()
 
     published = arguments.folder / "published"
-    deviations = [*nist(published, "LDA"), *nist(published, "RLDA"), *hartree_fock(published)]
-    deviations += [*functionals(published), *independent(arguments.folder / "computed.json")]
+    deviations = [*nist(published, "LDA"), *nist(published, "RLDA")]
+    if not arguments.nist:
+        deviations += [*hartree_fock(published), *functionals(published)]
+        deviations += independent(arguments.folder / "computed.json")
     print(summary(deviations))
-    if not arguments.check:
+    if not (arguments.check or arguments.nist):
         heading = "Written by `python -m experiments.accuracy FOLDER`. Energies are in hartree."
         more = "[deviations.csv](deviations.csv) has every case."
         write_page(

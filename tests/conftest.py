@@ -14,3 +14,8 @@ import jatom  # noqa: E402
 def _shared_programs():
     """Let the test processes share what they compile."""
     jatom.enable_cache()
+
+
+@pytest.fixture(params=["narrow", "wide"])
+def either_path(request, monkeypatch):
+    monkeypatch.setenv("JATOM_WIDTH", "1" if request.param == "narrow" else "8")

@@ -58,7 +58,7 @@ def test_hartree_potential_of_hydrogen():
         (P_2P**2, 2, 45 / 512),
     ],
 )
-def test_slater_integrals_of_hydrogen(density, k, exact):
+def test_slater_integrals_of_hydrogen(density, k, exact, either_path):
     assert_allclose(self_repulsion(MESH, density, k), exact, atol=1e-12)
     assert_allclose(
         MESH.integrate(density * multipole_potential(MESH, density, k)), exact, atol=1e-12
@@ -71,12 +71,15 @@ def test_smooth_step_integrates_a_kink_wherever_it_falls():
     assert_allclose(MESH.integrate(ramp * np.exp(-R)), np.exp(-edge), atol=1e-7)
 
 
-def test_tridiagonal_solve_and_sturm_count_match_dense_algebra():
-    diagonal, f = np.random.default_rng(1).normal(size=(2, 30))
-    matrix = np.diag(diagonal) - np.eye(30, k=1) - np.eye(30, k=-1)
-    pivots = factorise(jnp.asarray(diagonal), jnp.zeros(()))
-    assert_allclose(solve_factorised(pivots, f), np.linalg.solve(matrix, f), rtol=1e-9)
-    assert np.sum(pivots < 0) == np.sum(np.linalg.eigvalsh(matrix) < 0)
+@pytest.mark.parametrize("size", [2, 30, 64, 65, 191])
+def test_tridiagonal_solve_and_sturm_count_match_dense_algebra(size, either_path):
+    diagonal, f = np.random.default_rng(1).normal(size=(2, size))
+    matrix = np.diag(diagonal) - np.eye(size, k=1) - np.eye(size, k=-1)
+    matrix[0, 0] -= 0.4
+    factors = jax.jit(lambda: factorise(jnp.asarray(diagonal), jnp.array(0.4)))()
+    solution = jax.jit(lambda: solve_factorised(factors, jnp.asarray(f)))()
+    assert_allclose(solution, np.linalg.solve(matrix, f), rtol=1e-9, atol=1e-10)
+    assert np.sum(factors[:size] < 0) == np.sum(np.linalg.eigvalsh(matrix) < 0)
 
 
 def test_dense_solve_tells_definite_from_indefinite():
@@ -87,13 +90,13 @@ def test_dense_solve_tells_definite_from_indefinite():
     assert not solve_symmetric(matrix - 2.5 * jnp.eye(2), vector)[1]
 
 
-def test_levels_of_the_oscillator():
+def test_levels_of_the_oscillator(either_path):
     mesh = jax.tree.map(jnp.asarray, build_mesh(256, 1e-6, 10.0, 1e-4))
     nodes, l = np.array([[0.0, 1, 3, 0, 2], [0, 0, 0, 3, 2]])
     channels = Channels.build(mesh, -l - 1, l + 1, None)
-    step = jax.jit(lambda track: follow(channels, mesh.r**2 / 2, track, nodes, -np.ones(5)))
+    step = jax.jit(lambda track: follow(channels, mesh.r**2 / 2, track, nodes, -np.ones(5), True))
     track = Track.begin(Levels(jnp.zeros((256, 5)), jnp.zeros(5)))
-    for _ in range(5):
+    for _ in range(7):
         track = step(track)
     assert_allclose(track.levels.energy, 2 * nodes + l + 1.5, atol=1e-9)
 

@@ -33,14 +33,15 @@ def python(script, **environment):
     return subprocess.run(command, env=os.environ | environment, timeout=PATIENCE).returncode
 
 
-def test_four_devices(serial, tmp_path):
+@pytest.mark.parametrize("width", ["1", pytest.param("8", marks=pytest.mark.slow)])
+def test_four_devices(width, serial, tmp_path):
     # 75 cases: one whole chunk, and one that leaves the devices unequal shares.
     script = f"""
 import jax, jatom
 assert jax.local_device_count() == 4
 jatom.sweep({ATOMS!r}, scan={SCAN}).to_netcdf({str(tmp_path / "four.nc")!r})
 """
-    assert python(script, JAX_NUM_CPU_DEVICES="4", JAX_PLATFORMS="cpu") == 0
+    assert python(script, JAX_NUM_CPU_DEVICES="4", JAX_PLATFORMS="cpu", JATOM_WIDTH=width) == 0
     sharded = xr.load_dataset(tmp_path / "four.nc")
     xr.testing.assert_allclose(sharded.drop_sel(atom="O2-"), serial.drop_sel(atom="O2-"), 1e-11)
     xr.testing.assert_equal(sharded.converged, serial.converged)
@@ -167,5 +168,6 @@ def test_lowering_for_cuda(function, monkeypatch):
     exported = jax.export.export(on_alpha, platforms=["cuda"])(np.float64(0.7))
     text = exported.mlir_module()
     assert exported.platforms == ("cuda",)
+    assert "xla_cpu" not in text and "inlineable" not in text
     assert "stablehlo.while" in text and "callback" not in text and "lapack" not in text
     assert all(result.dtype == np.float64 for result in exported.out_avals)

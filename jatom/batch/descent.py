@@ -11,11 +11,11 @@ from jatom.batch.newton import (
     Outcome,
     Point,
     Search,
-    choose,
     minimise,
     new_path,
     record,
 )
+from jatom.radial.flow import choose
 
 MOST_FOR_NEWTON = 128
 """The most parameters for which a Hessian is measured."""
@@ -33,13 +33,13 @@ def descend(objective: Objective, start: Point, box: Box, max_steps: int, optimi
 
     def advance(state: tuple) -> tuple:
         best, trial, kept, proposed, reach, steps, path = state
-        new = objective(trial, best.extra)
+        new = objective(trial, best.extra, unfinished(state))
         steps += best.ok
         best, kept = choose(new.ok | ~best.ok, (new, proposed), (best, kept))
         reach = jnp.where(new.ok, jnp.minimum(2 * reach, 1.0), reach / 2)
 
         gradient = jnp.where(box.holds_back(best), 0.0, best.gradient)
-        value_fn = _for_line_search(objective, best, box)
+        value_fn = _for_line_search(objective, best, box, unfinished(state) & best.ok)
         move, proposed = optimizer.update(
             gradient, kept, best.x, value=best.value, grad=gradient, value_fn=value_fn
         )
@@ -65,22 +65,22 @@ def descend(objective: Objective, start: Point, box: Box, max_steps: int, optimi
     return Search(best, hessian, steps, outcome, path)
 
 
-def _for_line_search(objective: Objective, near: Point, box: Box) -> Any:
+def _for_line_search(objective: Objective, near: Point, box: Box, wanted: Array) -> Any:
     """The objective as Optax takes it: a differentiable value, infinite where it fails."""
 
-    def evaluate(x: Array, extra: Any) -> tuple[Array, Array]:
+    def evaluate(x: Array, given: tuple[Any, Array]) -> tuple[Array, Array]:
         inside = jnp.clip(x, *box)
-        point = objective(inside, extra)
+        point = objective(inside, *given)
         gradient = jnp.where(point.ok & (inside == x), point.gradient, 0.0)
         return jnp.where(point.ok, point.value, jnp.inf), gradient
 
     @custom_jvp
-    def value(x: Array, extra: Any) -> Array:
-        return evaluate(x, extra)[0]
+    def value(x: Array, given: tuple[Any, Array]) -> Array:
+        return evaluate(x, given)[0]
 
     @value.defjvp
     def _(primals: tuple, tangents: tuple) -> tuple[Array, Array]:
         result, gradient = evaluate(*primals)
         return result, gradient @ tangents[0]
 
-    return lambda x: value(x, near.extra)
+    return lambda x: value(x, (near.extra, wanted))

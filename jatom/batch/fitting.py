@@ -13,6 +13,7 @@ from jaxtyping import ArrayLike
 
 from jatom.batch.atom import Atom, AtomsLike, as_atoms
 from jatom.batch.cases import Cases, arrange, batch_shape, check_model, is_traced, namespace
+from jatom.batch.chunks import width
 from jatom.batch.descent import MOST_FOR_NEWTON
 from jatom.batch.fit_result import Fit
 from jatom.batch.newton import Outcome, Search
@@ -130,7 +131,8 @@ def _each(method: Method, cases: Cases, progress: Progress | None) -> Search:
 
 
 def _share(method: Method, cases: Cases, box: np.ndarray) -> Search:
-    search = method.share(cases.groups, cases.skeleton, tuple(cases.orbitals), box)
+    widths = tuple(map(width, cases.groups))
+    search = method.share(cases.groups, cases.skeleton, tuple(cases.orbitals), box, widths)
     search = search if is_traced(search) else jax.device_get(search)
     return search._replace(best=search.best._replace(extra=assemble(search.best.extra, cases)))
 

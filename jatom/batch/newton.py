@@ -8,11 +8,11 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from jatom.radial.dense import solve_symmetric
+from jatom.radial.flow import choose
 
 FEW = 4
 """More parameters than this are taken to be redundant: they may leave flat directions."""
@@ -57,7 +57,11 @@ class Search(NamedTuple):
     path: Array  # the accepted points; the last one fills the rows that are left
 
 
-Objective = Callable[[Array, Any], Point]
+Objective = Callable[[Array, Any, Array], Point]
+"""Takes x, a near point's `extra`, and whether the result is wanted.
+
+Under `vmap` a loop goes on evaluating the searches that have ended. They are not wanted.
+"""
 
 
 class _State(NamedTuple):
@@ -67,10 +71,6 @@ class _State(NamedTuple):
     side: Array  # the direction in which it probes
     radius: Array
     drift: Array  # how far the best point has moved since the Hessian was measured
-
-
-def choose(condition: Array, yes: Any, no: Any) -> Any:
-    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
 
 
 def unevaluated(x: Array, extra: Any) -> Point:
@@ -151,8 +151,11 @@ def minimise(
     """Step until Newton's step is shorter than `precision`. A point that is not `ok` is refused."""
     count = len(start.x)
 
+    def running(state: _State) -> Array:
+        return state.search.outcome == Outcome.RUNNING
+
     def advance(old: _State) -> _State:
-        new = objective(old.trial, old.search.best.extra)
+        new = objective(old.trial, old.search.best.extra, running(old))
         state = _learn(old, new)
         best, hessian, steps, _, _ = state.search
         probing = state.probe < count
@@ -193,5 +196,5 @@ def minimise(
     )
     probe, side, radius, drift = map(jnp.array, (count, 1.0, 0.3, 0.0))
     state = _State(search, start.x, probe, side, radius, drift)
-    search = lax.while_loop(lambda s: s.search.outcome == Outcome.RUNNING, advance, state).search
+    search = lax.while_loop(running, advance, state).search
     return search._replace(hessian=(search.hessian + search.hessian.T) / 2)

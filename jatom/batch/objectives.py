@@ -60,19 +60,24 @@ class Method:
         return self._search(partial(self._evaluate, case, datum), cold, case.model, limits)
 
     @eqx.filter_jit
-    def share(self, groups: list[Group], skeleton: Skeleton, counts: tuple, limits: Any) -> Search:
+    def share(
+        self, groups: list[Group], skeleton: Skeleton, counts: tuple, limits: Any, widths: tuple
+    ) -> Search:
         """One set of parameters for all cases, whose data are their weights and their own."""
 
-        def cases(group: Group, function: Callable[..., Any], *more: Any) -> Any:
+        def cases(number: int, function: Callable[..., Any], *more: Any) -> Any:
+            def of_row(row: tuple) -> Any:
+                return function(group.case(skeleton, *row[:2]), *row[2:])
+
+            group = groups[number]
             rows = group.which, group.scalars, group.data, *more
-            return map_cases(lambda row: function(group.case(skeleton, *row[:2]), *row[2:]), rows)
+            return map_cases(of_row, rows, widths[number])
 
-        def evaluate(x: Array, near: list[Field]) -> Point:
+        def evaluate(x: Array, near: list[Field], wanted: Array) -> Point:
             def one(count: int, case: Case, data: tuple, start: Field) -> Point:
-                return replace(self, orbitals=count)._evaluate(case, data[1], x, start)
+                return replace(self, orbitals=count)._evaluate(case, data[1], x, start, wanted)
 
-            parts = zip(groups, counts, near, strict=True)
-            points = [cases(group, partial(one, count), start) for group, count, start in parts]
+            points = [cases(i, partial(one, counts[i]), start) for i, start in enumerate(near)]
             weights = jnp.concatenate([group.data[0] for group in groups])
             return Point(
                 x,
@@ -83,13 +88,16 @@ class Method:
             )
 
         cold = [
-            cases(group, lambda case, _: first_guess(case.system, case.model)) for group in groups
+            cases(i, lambda case, _: first_guess(case.system, case.model))
+            for i in range(len(groups))
         ]
         first = groups[0]
         model = first.case(skeleton, 0, jax.tree.map(lambda x: x[0], first.scalars)).model
         return self._search(evaluate, cold, model, limits)
 
-    def _evaluate(self, case: Case, datum: Any, x: Array, start: Field) -> Point:
+    def _evaluate(self, case: Case, datum: Any, x: Array, start: Field, wanted: Array) -> Point:
+        case = case._replace(control=case.control.only_if(wanted))
+
         def value(x: Array) -> tuple[Array, Solution]:
             solution = solve_case(case._replace(model=from_vector(case.model, self.free, x)), start)
             return self._score(solution, datum), solution
@@ -111,12 +119,12 @@ class Method:
         """Minimise in units of the parameters' natural sizes. The best `extra` is the solution."""
         scale, evaluate = scales(model, self.free), jax.jit(evaluate)
 
-        def objective(z: Array, extra: tuple) -> Point:
-            point = evaluate(z * scale, extra[0])
+        def objective(z: Array, extra: tuple, wanted: Array) -> Point:
+            point = evaluate(z * scale, extra[0], wanted)
             return point._replace(x=z, gradient=point.gradient * scale)
 
         z, box = to_vector(model, self.free) / scale, Box(*(limits / scale))
-        shapes = evaluate.eval_shape(z * scale, cold).extra[1]  # type: ignore[attr-defined]
+        shapes = evaluate.eval_shape(z * scale, cold, jnp.array(True)).extra[1]  # type: ignore[attr-defined]
         start = unevaluated(z, (cold, jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)))
         if self.optimizer is None:
             search = minimise(objective, start, box, self.max_steps)

@@ -78,7 +78,7 @@ def _compile(function: Callable[[Any], Any], args: Any, large: bool) -> tuple[An
     lowered = jax.jit(flat).lower(leaves)
     if jax.default_backend() == "cpu":
         # XLA's options come and go, and it refuses at once one that it does not know.
-        for options in _CPU_OPTIONS | (_OLD_EMITTERS if large else {}), _CPU_OPTIONS:
+        for options in [_CPU_OPTIONS | _OLD_EMITTERS] * large + [_CPU_OPTIONS]:
             with contextlib.suppress(jax.errors.JaxRuntimeError):
                 return lowered.compile(options), templates[0]
     return lowered.compile(), templates[0]

@@ -13,20 +13,21 @@ from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
 from jatom.batch.cases import Cases, Group, Skeleton, is_traced
+from jatom.batch.chunks import chunk_size, width
 from jatom.batch.programs import compiled
+from jatom.radial.width import is_wide
 from jatom.scf.solver import KEEP_CONVERGED, Case
 
 Kernel = Callable[[Case, Any], Any]
 """Takes a case and its data. It must be hashable, and equal only to kernels that do the same.
 
 If it has `lasting = True`, its repr defines it, and its compiled program may be stored. If it has
-`large = True`, compiling it takes far longer than running it.
+`large = True`, compiling it takes far longer than running it. If it has `copies`, each case
+takes that many times the usual memory.
 """
 Progress = Callable[[int, int], None]
 """Is told how many cases are done, and of how many."""
 
-_CPU_CHUNK = 16
-_GPU_CHUNK = 1024
 _MOST_REMEMBERED = 8
 """Reverse mode keeps megabytes of each case. Beyond this many, it keeps only their orbitals."""
 _PADDED_WITH_EDGE = {"mesh", "n", "kappa", "share"}
@@ -45,8 +46,8 @@ def run(kernel: Kernel, cases: Cases, progress: Progress | None = None) -> Any:
     They are NumPy arrays, unless this is being traced.
     """
     if is_traced(cases.groups, jax.device_put(0.0)):
-        task = _Task(kernel, cases.skeleton, _width(), 1)
-        return assemble([_traced(task, group) for group in cases.groups], cases)
+        tasks = [_Task(kernel, cases.skeleton, width(group), 1) for group in cases.groups]
+        return assemble(list(map(_traced, tasks, cases.groups)), cases)
 
     total, done, result = sum(map(len, cases.places)), 0, []
     for places, chunk in _run_chunks(kernel, cases):
@@ -93,14 +94,9 @@ def _pad(xp: Any, x: Any, size: tuple[int, ...], fill: float | None) -> Any:
     return xp.pad(x, widths, "edge") if fill is None else xp.pad(x, widths, constant_values=fill)
 
 
-def _width() -> int:
-    """A CPU is fastest on one atom at a time, which stays in its cache; a GPU wants many."""
-    return 1 if jax.default_backend() == "cpu" else _GPU_CHUNK
-
-
-def map_cases(function: Callable[[Any], Any], rows: Any, width: int | None = None) -> Any:
+def map_cases(function: Callable[[Any], Any], rows: Any, width: int) -> Any:
     """`function` over the leading axis of `rows`, `width` at a time."""
-    count, width = len(jax.tree.leaves(rows)[0]), width or _width()
+    count = len(jax.tree.leaves(rows)[0])
     if count == 1:
         return jax.tree.map(lambda x: x[None], function(jax.tree.map(lambda x: x[0], rows)))
     return lax.map(function, rows, batch_size=None if width == 1 else min(width, count))
@@ -127,7 +123,11 @@ def _chunk(task: _Task, args: tuple[Group, Any]) -> Any:
         rows = jnp.arange(len(live)), scalars, data
         group = Group(atoms, *rows, *shared)
         if task.width > 1:
-            return _traced(task, group)
+
+            def unless_padding(live: Any, row: tuple) -> Any:
+                return _one_case(task, group._replace(control=group.control.only_if(live)), row)
+
+            return jax.vmap(unless_padding)(live, rows)
         solve = jax.jit(partial(_one_case, task))
 
         def skip(group: Group, row: tuple) -> Any:
@@ -148,29 +148,42 @@ def _chunk(task: _Task, args: tuple[Group, Any]) -> Any:
 
 def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]]:
     """The places and results of each chunk. One program serves every batch of a group's shape."""
-    devices, width = jax.local_device_count(), _width()
+    devices = jax.local_device_count()
     built_in = cases.skeleton.kind.__module__.startswith("jatom.")
     lasting = built_in and getattr(kernel, "lasting", False)
-    large = getattr(kernel, "large", False)
+    large, copies = getattr(kernel, "large", False), getattr(kernel, "copies", 1)
 
-    def work(job: tuple[Group, np.ndarray, np.ndarray]) -> tuple[np.ndarray, Any]:
-        group, places, rows = job
-        size = _chunk_size(len(places))
+    def in_one(group: Group, rows: np.ndarray, size: int) -> Any:
         # Dealt in turn, so that a short chunk still uses every device.
         slots = np.arange(size * devices).reshape(size, devices).T.ravel()
         args = group.rows(rows[np.minimum(slots, len(rows) - 1)]), slots < len(rows)
-        task = _Task(kernel, cases.skeleton, min(width, size), devices)
+        task = _Task(kernel, cases.skeleton, size if is_wide() else 1, devices)
         results = compiled(_chunk, task, args, lasting, large)(args)
         back = np.argsort(slots)[: len(rows)]
-        return places[rows], jax.tree.map(lambda x: np.asarray(x)[back], results)
+        return jax.tree.map(lambda x: np.asarray(x)[back], results)
+
+    def in_parts(group: Group, rows: np.ndarray, size: int) -> Any:
+        """Halve a chunk that does not fit after all: a user's model may take any memory."""
+        try:
+            return in_one(group, rows, size)
+        except jax.errors.JaxRuntimeError as error:
+            if "RESOURCE_EXHAUSTED" not in str(error) or size < 4 or not is_wide():
+                raise
+        parts = [in_parts(group, part, size // 2) for part in _cut(rows, size // 2 * devices)]
+        return jax.tree.map(lambda *x: np.concatenate(x), *parts)
+
+    def work(job: tuple[Group, np.ndarray, np.ndarray, int]) -> tuple[np.ndarray, Any]:
+        group, places, rows, size = job
+        return places[rows], in_parts(group, rows, size)
 
     jobs = []
     for group, places in zip(cases.groups, cases.places, strict=True):
-        rows, step = np.arange(len(places)), _chunk_size(len(places)) * devices
-        jobs += [(group, places, rows[start : start + step]) for start in rows[::step]]
+        size = chunk_size(-(-len(places) // devices), width(group, copies))
+        chunks = _cut(np.arange(len(places)), size * devices)
+        jobs += [(group, places, rows, size) for rows in chunks]
 
     # A lone CPU device runs each call on one core, so threads bring in the others.
-    threads = min(len(jobs), _cores() if width == devices == 1 else 1)
+    threads = min(len(jobs), 1 if is_wide() or devices > 1 else _cores())
     if threads == 1:
         yield from map(work, jobs)
         return
@@ -181,11 +194,8 @@ def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]
         pool.shutdown(cancel_futures=True)
 
 
-def _chunk_size(cases: int) -> int:
-    """How many cases a device gets at once. A CPU skips those that only pad; a GPU does not."""
-    if _width() == 1:
-        return _CPU_CHUNK
-    return next((size for size in (8, 128) if size >= cases), _GPU_CHUNK)
+def _cut(rows: np.ndarray, most: int) -> list[np.ndarray]:
+    return [rows[start : start + most] for start in range(0, len(rows), most)]
 
 
 def _cores() -> int:

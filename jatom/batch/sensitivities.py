@@ -80,6 +80,7 @@ class _Derivatives:
     powers: tuple[float, ...]
     second: bool
     lasting = large = True
+    copies = 32  # about one for each variable
 
     def __call__(self, case: Case, data: tuple[Array, Array]) -> tuple:
         theta, (source, weight) = data[0], data[1][:, : len(case.system.n)]

@@ -49,7 +49,7 @@ class Plan(NamedTuple):
     def shape(self) -> tuple[int, ...]:
         return len(self.atoms), *map(len, self.scan.values())
 
-    def blocks(self) -> list[Block]:
+    def blocks(self, cases: int) -> list[Block]:
         """As few atoms in each as may be, since laying out an atom costs more than a point does."""
         count, points = len(self.atoms), math.prod(self.shape[1:])
         columns = np.meshgrid(*self.scan.values(), indexing="ij")
@@ -57,8 +57,8 @@ class Plan(NamedTuple):
         fixed = {name: np.broadcast_to(x, count) for name, x in self.fixed.items()}
         return [
             Block(rows, part, self.atoms[rows], _cut(grid, part) | _cut(fixed, rows))
-            for rows in _split(count, max(BLOCK_CASES // points, 1))
-            for part in _split(points, BLOCK_CASES)
+            for rows in _split(count, max(cases // points, 1))
+            for part in _split(points, cases)
         ]
 
 

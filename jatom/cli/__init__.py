@@ -42,6 +42,10 @@ def _run(argv: Sequence[str]) -> int:
         args = parse_arguments(argv)
     except SystemExit:  # after --help or --version
         return 0
+    if args.command == "check":
+        from jatom.cli import check
+
+        return check.run(as_json=args.json, cache=not args.no_cache)
     request = read_request(args)
     read_options(request, args)
 

@@ -72,6 +72,11 @@ def build_parser() -> argparse.ArgumentParser:
         _output(command, plot=name != "transition")
         _physics(command.add_argument_group("physics").add_argument)
         _numerics(command.add_argument_group("numerics").add_argument)
+
+    summary = "test this machine's device against published values"
+    add = commands.add_parser("check", help=summary, description=summary).add_argument
+    add("--json", action="store_true", help="print one JSON object in place of text")
+    add("--no-cache", action="store_true", help="neither read nor store compiled programs")
     return parser
 
 

@@ -10,8 +10,10 @@ from typing import Any, Unpack
 import numpy as np
 import xarray as xr
 
+from jatom.batch import sweeping
 from jatom.batch.atom import Atom, AtomsLike
 from jatom.batch.atom import atoms as select
+from jatom.batch.chunks import enough_cases
 from jatom.batch.runner import Progress
 from jatom.batch.sweeping import Block, Plan, plan_sweep, solve_block
 from jatom.errors import InputError
@@ -68,7 +70,7 @@ def sweep(
     plan = plan_sweep(select(atoms), model, scan, Settings(**options), gradient)
     if taken := [name for name in plan.scan | plan.fixed if name in _LABELS + _IN_HARTREE]:
         raise InputError(f"a sweep's results have their own {taken[0]}: rename that parameter")
-    blocks = plan.blocks()
+    blocks = plan.blocks(max(sweeping.BLOCK_CASES, 0 if checkpoint else enough_cases()))
     results = run_blocks(
         partial(solve_block, plan.model, plan.settings, plan.gradient),
         blocks,

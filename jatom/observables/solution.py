@@ -19,6 +19,7 @@ from jatom.models.hartree import OrbitalDependent
 from jatom.observables import corrections, functions, integrals
 from jatom.observables.energies import energies
 from jatom.observables.orbitals import Orbitals
+from jatom.radial.width import is_wide
 from jatom.scf.local import Field
 from jatom.scf.solver import Case, self_consistent
 from jatom.scf.status import Status
@@ -227,7 +228,7 @@ class Solution(Result):
         return f"status={self.status!r}, energy_hf={float(self.energy_hf):.8f}"
 
     def _observe(self, observable: Callable[..., Array], *args: Any) -> Array:
-        return _over_cases(observable, self._orbitals, *args)
+        return _over_cases(observable, 256 if is_wide() else None, self._orbitals, *args)
 
 
 def solve_case(case: Case, start: Field | None = None) -> Solution:
@@ -286,13 +287,15 @@ def orbital_labels(system: Any) -> np.ndarray:
     return np.frompyfunc(label, 4, 1)(*columns)
 
 
-@partial(jax.jit, static_argnums=0)
-def _over_cases(observable: Callable[..., Array], orbitals: Orbitals, *args: Any) -> Array:
+@partial(jax.jit, static_argnums=(0, 1))
+def _over_cases(
+    observable: Callable[..., Array], width: int | None, orbitals: Orbitals, *args: Any
+) -> Array:
     shape = orbitals.void.shape
     if not shape:
         return observable(orbitals, *args)
     flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(shape) :]), orbitals)
-    values = lax.map(lambda o: observable(o, *args), flat)
+    values = lax.map(lambda o: observable(o, *args), flat, batch_size=width)
     return values.reshape(shape + values.shape[1:])
 
 

@@ -1,7 +1,9 @@
 """Multipole potentials and Slater integrals."""
 
+import math
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -10,6 +12,7 @@ from jatom.radial.linear import apply_linear
 from jatom.radial.mesh import Lanes, Mesh, PerLane, total
 from jatom.radial.recurrences import running_sum
 from jatom.radial.stencils import EULER_MACLAURIN
+from jatom.radial.width import is_wide
 
 
 def _integral(f: Lanes, inward: bool) -> Lanes:
@@ -32,6 +35,21 @@ def _outside(f: Lanes) -> Lanes:
     return apply_linear(partial(_integral, inward=True), partial(_integral, inward=False), f)
 
 
+def _powers(r: Lanes, k: Array | int) -> tuple[Lanes, Lanes]:
+    """r^k and r^(-k-1), for a whole k below 16."""
+    if not is_wide():
+        rising = jnp.exp(k * jnp.log(r))
+        return rising, 1 / (rising * r)
+
+    # By squaring, which XLA repeats in each kernel, where it would store an exponential.
+    def power(base: Lanes, n: Array) -> Lanes:
+        factors = [jnp.where(n >> bit & 1, base ** (1 << bit), 1.0) for bit in range(4)]
+        return math.prod(factors[1:], start=factors[0])
+
+    whole = jnp.asarray(k).astype(jnp.int32)
+    return power(r, whole), power(1 / r, whole) * (1 / r)
+
+
 def hartree_potential(mesh: Mesh, radial_density: Lanes) -> Lanes:
     """∫ σ(s) / max(r, s) ds."""
     charge = radial_density * mesh.dr
@@ -40,11 +58,19 @@ def hartree_potential(mesh: Mesh, radial_density: Lanes) -> Lanes:
 
 def multipole_potential(mesh: Mesh, radial_density: Lanes, k: Array | int) -> Lanes:
     """∫ σ(s) min(r, s)^k / max(r, s)^(k+1) ds, with k for each lane."""
-    charge, power = radial_density * mesh.dr, jnp.exp(k * jnp.log(mesh.r))
-    return _inside(charge * power) / (power * mesh.r) + power * _outside(charge / (power * mesh.r))
+    charge, (rising, falling) = radial_density * mesh.dr, _powers(mesh.r, k)
+    return falling * _inside(charge * rising) + rising * _outside(charge * falling)
 
 
+@jax.custom_jvp
 def self_repulsion(mesh: Mesh, radial_density: Lanes, k: Array | int) -> PerLane:
     """∫ σ(r) times its own multipole potential: G^k(a, b) for σ = P_a P_b."""
-    charge, power = radial_density * mesh.dr, jnp.exp(k * jnp.log(mesh.r))
-    return 2 * total(_inside(charge * power) * charge / (power * mesh.r))
+    charge, (rising, falling) = radial_density * mesh.dr, _powers(mesh.r, k)
+    return 2 * total(_inside(charge * rising) * (charge * falling))
+
+
+@self_repulsion.defjvp
+def _(primals: tuple, tangents: tuple) -> tuple[PerLane, PerLane]:
+    """Twice the potential is the derivative, and all that reverse mode then has to keep."""
+    weighted = multipole_potential(*primals) * primals[0].dr
+    return self_repulsion(*primals), 2 * total(weighted * tangents[1])

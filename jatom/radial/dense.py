@@ -4,6 +4,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jatom.radial.kernels import one_kernel
+from jatom.radial.width import is_wide
+
+_MOST_UNROLLED = 16
 
 
 def solve_symmetric(matrix: Array, vector: Array) -> tuple[Array, Array]:
@@ -12,17 +15,19 @@ def solve_symmetric(matrix: Array, vector: Array) -> tuple[Array, Array]:
     There is no pivoting, so the solution is to be trusted only if it is.
     """
     table = jnp.column_stack([matrix, vector])
-    if len(table) > 1:
+    if is_wide() and len(table) <= _MOST_UNROLLED:
+        table = _eliminate(table, unroll=True)
+    elif len(table) > 1:
         table = one_kernel(_eliminate, table)
     pivots = jnp.diagonal(table)
     return table[:, -1] / pivots, jnp.all(pivots > 0)
 
 
-def _eliminate(table: Array) -> Array:
+def _eliminate(table: Array, unroll: bool = False) -> Array:
     """Clear all but the diagonal and the last column."""
     rows = jnp.arange(len(table))[:, None]
 
     def clear(i: Array, table: Array) -> Array:
         return jnp.where(rows == i, table, table - table[:, i, None] * (table[i] / table[i, i]))
 
-    return lax.fori_loop(0, len(table), clear, table)
+    return lax.fori_loop(0, len(table), clear, table, unroll=unroll)

@@ -17,7 +17,8 @@ import jax.numpy as jnp
 from jax import lax
 
 from jatom.radial.mesh import Column, Lanes, Mesh, PerLane, Scalar
-from jatom.radial.stencils import FIRST, SECOND
+from jatom.radial.stencils import FIRST, REACH, SECOND, shifted
+from jatom.radial.width import is_wide
 
 
 class Channels(NamedTuple):
@@ -29,16 +30,28 @@ class Channels(NamedTuple):
     decay: PerLane  # u = P/√r', which is what is differenced, one point inward over at the first
     edges: tuple[Lanes, Lanes]  # what the points inward add to u' and u'', for P = 1 at the first
     root: Column  # √r'
-    barrier: Lanes  # l(l + 1)/r², and what the change of variable to u adds to it
+    walls: tuple[Column, Column]  # the parts of `barrier`
     c: Scalar | None  # the speed of light; None for the Schrödinger equation
 
     @classmethod
     def build(cls, mesh: Mesh, kappa: PerLane, power: PerLane, c: Scalar | None) -> "Channels":
         root = jnp.sqrt(mesh.dr)
         ghosts = jnp.exp(power * jnp.log(mesh.ghost_r / mesh.r[0])) * lax.rsqrt(mesh.ghost_dr)
-        edges = FIRST.of_ghosts(ghosts, len(root)), SECOND.of_ghosts(ghosts, len(root))
-        barrier = kappa * (kappa + 1) / mesh.r**2 + mesh.liouville / mesh.dr**2
-        return cls(mesh, kappa, power, ghosts[-1] * root[0], edges, root, barrier, c)
+        # A CPU would rather read zeros than test for them; a GPU would rather not.
+        rows = REACH if is_wide() else len(root)
+        edges = FIRST.of_ghosts(ghosts, rows), SECOND.of_ghosts(ghosts, rows)
+        walls = mesh.r**-2, mesh.liouville / mesh.dr**2
+        return cls(mesh, kappa, power, ghosts[-1] * root[0], edges, root, walls, c)
+
+    @property
+    def barrier(self) -> Lanes:
+        """l(l + 1)/r², and what the change of variable to u adds to it."""
+        return self.kappa * (self.kappa + 1) * self.walls[0] + self.walls[1]
+
+    def _differences(self, order: int, P: Lanes) -> Lanes:
+        """The first or second derivative of u in the index."""
+        stencil, edge = (FIRST, SECOND)[order - 1], self.edges[order - 1]
+        return stencil(P * (1 / self.root)) + shifted(edge * P[0], 0, len(P))
 
     def mass(self, V: Lanes, energy: PerLane) -> Lanes | float:
         """M."""
@@ -51,7 +64,7 @@ class Channels(NamedTuple):
     def small(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
         """q = (P' + κP/r) / 2M."""
         mesh = self.mesh
-        slope = (FIRST(P * (1 / self.root)) + self.edges[0] * P[0]) / self.root
+        slope = self._differences(1, P) / self.root
         slope += (mesh.bend / (2 * mesh.dr) + self.kappa / mesh.r) * P
         return slope / (2 * self.mass(V, energy))
 
@@ -61,7 +74,7 @@ class Channels(NamedTuple):
 
     def kinetic(self, P: Lanes) -> Lanes:
         """-P''/2 + l(l + 1)P/2r²."""
-        curvature = (SECOND(P * (1 / self.root)) + self.edges[1] * P[0]) / self.root**3
+        curvature = self._differences(2, P) / self.root**3
         return (self.barrier * P - curvature) / 2
 
     def residual(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:

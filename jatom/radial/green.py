@@ -6,6 +6,7 @@ error, about a part in a thousand, slows them by that much and changes no result
 
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -21,7 +22,7 @@ _STEEP = 6.0
 class Green(NamedTuple):
     """G = b T⁻¹ b - a, with T tridiagonal, and a and b diagonal."""
 
-    pivots: Lanes
+    factors: Array
     a: Lanes
     b: Lanes
 
@@ -36,17 +37,23 @@ class Green(NamedTuple):
         first, scale = channels.decay, 2 * channels.mesh.dr * M
         if isinstance(M, Array):
             first *= jnp.sqrt(M[1] / M[0])
-        pivots = factorise(jnp.where(steep, 14.0, 12 * b - 10), first)
-        return cls(pivots, scale * a, jnp.sqrt(scale) * b)
+        factors = factorise(jnp.where(steep, 14.0, 12 * b - 10), first)
+        return cls(factors, scale * a, jnp.sqrt(scale) * b)
+
+    @classmethod
+    def blank(cls, like: Lanes) -> "Green":
+        """What holds the place of one that is yet to be made."""
+        shape = jax.eval_shape(lambda: factorise(like, like[0])).shape
+        return cls(jnp.zeros(shape), jnp.zeros_like(like), jnp.zeros_like(like))
 
     def levels_below(self) -> Array:
         """How many levels lie below the energy: Sturm's count."""
-        return total(jnp.where(self.pivots < 0, 1.0, 0.0))
+        return total(jnp.where(self.factors[: len(self.b)] < 0, 1.0, 0.0))
 
     def __call__(self, weighted: Lanes) -> Lanes:
         """The solution of (H - ε)y = f, from f dr."""
 
         def apply(f: Lanes) -> Lanes:
-            return self.b * solve_factorised(self.pivots, self.b * f) - self.a * f
+            return self.b * solve_factorised(self.factors, self.b * f) - self.a * f
 
         return apply_linear(apply, apply, weighted)

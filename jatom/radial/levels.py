@@ -7,15 +7,17 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from jatom.radial.equation import Channels
+from jatom.radial.flow import branch, choose
 from jatom.radial.green import Green
 from jatom.radial.mesh import Lanes, PerLane, total
 
 _SHALLOW = 1e-4
-"""Bisection is logarithmic in energies beyond this many hartree, and linear within."""
+"""A search is logarithmic in energies beyond this many hartree, and linear within."""
 _HIGHEST = 10.0
 """An unbound level is followed, as a state of the box that the mesh is, up to this energy."""
 _SHORT, _LONG = 1e-2, 0.3
 """After a step shorter than the first, the Jacobian is kept; a step past the second is redone."""
+_MOST_TRIES = 10
 
 
 class Levels(NamedTuple):
@@ -66,17 +68,33 @@ def refine(channels: Channels, V: Lanes, levels: Levels, newton: Newton) -> Leve
     return normalise(channels, V, Levels(levels.P + change.P, levels.energy + change.energy))
 
 
-def _bisect(channels: Channels, V: Lanes, nodes: PerLane, floor: PerLane, steps: Array) -> PerLane:
-    """The energies of the levels with these numbers of nodes."""
+def _search(
+    channels: Channels, V: Lanes, nodes: PerLane, floor: PerLane, lost: Array, bits: Array
+) -> PerLane:
+    """The energies of the `lost` levels, from their numbers of nodes, by cutting a bracket.
 
-    def halve(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        middle, half = bracket
-        above = Green.at(channels, V, _SHALLOW * jnp.sinh(middle)).levels_below() > nodes
-        return middle + jnp.where(above, -half, half) / 2, half / 2
+    The other lanes are lent to them, so that a lone level gains several bits at a step.
+    """
+    lanes, wanted = jnp.arange(len(nodes)), jnp.sum(lost)
+    cuts = len(nodes) // jnp.maximum(wanted, 1)
+    serves = lost & (lanes[:, None] // cuts == jnp.cumsum(lost) - 1)  # [probe, level]
 
+    def lent(x: Array) -> Array:
+        return jnp.sum(jnp.where(serves, x[..., None, :], 0.0), axis=-1)
+
+    probes = channels._replace(kappa=lent(channels.kappa), decay=lent(channels.decay))
+    V, nodes = V if V.shape[1] == 1 else lent(V), lent(nodes)
+
+    def narrow(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, width = bracket[0], bracket[1] / (cuts + 1)
+        energy = _SHALLOW * jnp.sinh(lent(low) + (lanes % cuts + 1) * lent(width))
+        under = Green.at(probes, V, energy).levels_below() <= nodes
+        return low + width * jnp.sum(serves & under[:, None], axis=0), width
+
+    steps = jnp.where(wanted > 0, jnp.ceil(bits / jnp.log2(cuts + 1.0) - 1e-9), 0).astype(int)
     low, high = jnp.arcsinh(floor / _SHALLOW), jnp.arcsinh(_HIGHEST / _SHALLOW)
-    middle, _ = lax.fori_loop(0, steps, halve, ((high + low) / 2, (high - low) / 2))
-    return _SHALLOW * jnp.sinh(middle)
+    low, width = lax.fori_loop(0, steps, narrow, (low, high - low))
+    return _SHALLOW * jnp.sinh(low + width / 2)
 
 
 class Track(NamedTuple):
@@ -85,52 +103,64 @@ class Track(NamedTuple):
     levels: Levels
     newton: Newton
     moved: PerLane  # the length of the last step; 1 for a lane that is lost
+    tries: Array  # the steps taken in this potential; 0 once the levels have arrived in it
 
     @classmethod
     def begin(cls, levels: Levels) -> "Track":
         """From known levels; a lane whose energy is 0 has no orbital yet."""
-        blank = jnp.zeros_like(levels.P)
-        newton = Newton(Green(blank, blank, blank), blank, jnp.ones_like(levels.energy))
-        return cls(levels, newton, jnp.where(levels.energy == 0, 1.0, 0.5))
+        P, energy = levels
+        newton = Newton(Green.blank(P), jnp.zeros_like(P), jnp.ones_like(energy))
+        return cls(levels, newton, jnp.where(energy == 0, 1.0, 0.5), jnp.array(0))
+
+    @property
+    def effort(self) -> Array:
+        """What the next step takes: 1 the Jacobian that it has, 2 a new one, 3 a search."""
+        longest = jnp.max(self.moved)
+        return 1 + (longest >= _SHORT).astype(int) + (longest >= 1)
 
 
-def follow(channels: Channels, V: Lanes, track: Track, nodes: PerLane, floor: PerLane) -> Track:
-    """Carry levels into a new potential. One Newton step usually does.
+class _Footing(NamedTuple):
+    """What a Newton step starts from."""
+
+    energy: PerLane
+    residual: Lanes  # times dr
+    newton: Newton
+    on_track: Array  # for each lane: the nearest level has the right number of nodes
+
+
+def follow(
+    channels: Channels, V: Lanes, track: Track, nodes: PerLane, floor: PerLane, live: Array
+) -> Track:
+    """One Newton step of the levels in a potential, which usually carries them into it.
 
     The Jacobian is kept while the steps are short. A lane that has slipped to another number of
-    nodes is searched for afresh, above the energy `floor`.
+    nodes is searched for afresh, above the energy `floor`. Unless `live`, nothing changes.
     """
+    (P, energy), lost = track.levels, live & (track.moved >= 1)
 
-    def weighted_residual(levels: Levels) -> Lanes:
-        return channels.residual(V, *levels) * channels.mesh.dr
+    def weighted_residual(energy: PerLane) -> Lanes:
+        return channels.residual(V, P, energy) * channels.mesh.dr
 
     # Each branch gives its residual: left outside, XLA would compute it anew for every use.
-    def keep(track: Track, _: Array) -> tuple[Levels, Lanes, Newton, Array]:
-        return track.levels, weighted_residual(track.levels), track.newton, track.moved < 1
+    def keep() -> _Footing:
+        return _Footing(energy, weighted_residual(energy), track.newton, ~lost)
 
-    def renew(track: Track, tries: Array) -> tuple[Levels, Lanes, Newton, Array]:
-        (P, energy), lost = track.levels, ~(track.moved < 1)
-        rayleigh = energy + total(P * weighted_residual(track.levels))
-        found = _bisect(channels, V, nodes, floor, jnp.where(jnp.any(lost), 10 + 4 * tries, 0))
-        levels = Levels(P, jnp.where(lost, found, jnp.maximum(rayleigh, floor)))
-        newton = Newton.at(channels, V, levels, lost)
+    def renew(old: _Footing) -> _Footing:
+        rayleigh = energy + total(P * old.residual)
+        found = _search(channels, V, nodes, floor, lost, 10 + 4 * track.tries)
+        better = jnp.where(lost, found, jnp.maximum(rayleigh, floor))
+        newton = Newton.at(channels, V, Levels(P, better), lost)
         nearest = newton.green.levels_below() - jnp.where(newton.overlap < 0, 1.0, 0.0)
-        return levels, weighted_residual(levels), newton, nearest == nodes
+        return _Footing(better, weighted_residual(better), newton, nearest == nodes)
 
-    def attempt(state: tuple[Track, Array]) -> tuple[Track, Array]:
-        track, tries = state
-        lost, short = ~(track.moved < 1), jnp.all(track.moved < _SHORT)
-        (P, energy), residual, newton, on_track = lax.cond(short, keep, renew, track, tries)
-        change = newton.step(residual)
-        # A lost lane takes a step of inverse iteration in place of Newton's.
-        P = jnp.where(lost, newton.shift, P + change.P)
-        levels = normalise(channels, V, Levels(P, jnp.where(lost, energy, energy + change.energy)))
-        moved = jnp.sqrt(channels.mesh.integrate(change.P**2))
-        moved = jnp.where(lost, 0.5, jnp.where(on_track & (moved < 1), moved, 1.0))
-        return Track(levels, newton, moved), tries + 1
+    start, residual, newton, on_track = branch(live & (track.effort > 1), keep, renew)
+    change = newton.step(residual)
+    # A lost lane takes a step of inverse iteration in place of Newton's.
+    levels = choose(lost, Levels(newton.shift, start), Levels(P + change.P, start + change.energy))
+    moved = jnp.sqrt(channels.mesh.integrate(change.P**2))
+    moved = jnp.where(lost, 0.5, jnp.where(on_track & (moved < 1), moved, 1.0))
+    tries = jnp.where(jnp.any(moved > _LONG), (track.tries + 1) % _MOST_TRIES, 0)
 
-    def unsettled(state: tuple[Track, Array]) -> Array:
-        track, tries = state
-        return (tries == 0) | (jnp.any(track.moved > _LONG) & (tries < 10))
-
-    return lax.while_loop(unsettled, attempt, (track, jnp.array(0)))[0]
+    new = normalise(channels, V, levels), moved, tries
+    levels, moved, tries = choose(live, new, (track.levels, track.moved, track.tries))
+    return Track(levels, newton, moved, tries)

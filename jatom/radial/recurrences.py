@@ -1,13 +1,15 @@
-"""The sequential sweeps along the mesh: running sums and tridiagonal elimination."""
+"""Running sums and tridiagonal elimination: sweeps along the mesh, unless the path is wide."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jatom.radial import reduction
 from jatom.radial.kernels import one_kernel
+from jatom.radial.stencils import shifted
+from jatom.radial.width import is_wide
 
 
 def _recur(step: Callable[[Array, Any], Array], first: Array, rows: Any, inward: bool) -> Array:
@@ -21,25 +23,28 @@ def _recur(step: Callable[[Array, Any], Array], first: Array, rows: Any, inward:
 
 def running_sum(f: Array, *, inward: bool = False) -> Array:
     """Cumulative sum along the mesh. On a CPU a loop is several times faster than `cumsum`."""
-
-    def loop(f: Array) -> Array:
-        return _recur(jnp.add, jnp.zeros_like(f[0]), f, inward)
-
-    return lax.platform_dependent(f, cpu=loop, default=partial(lax.cumsum, reverse=inward))
+    if is_wide():
+        return lax.cumsum(f, reverse=inward)
+    return _recur(jnp.add, jnp.zeros_like(f[0]), f, inward)
 
 
 def factorise(diagonal: Array, first: Array) -> Array:
-    """Inverse pivots of the matrix with this diagonal and -1 beside it, where y[-1] = first y[0].
+    """Factors of the matrix with this diagonal and -1 beside it, where y[-1] = first y[0].
 
-    As many pivots are negative as the matrix has negative eigenvalues.
+    They begin with its inverse pivots, of which as many are negative as its eigenvalues are.
     """
+    if is_wide():
+        return reduction.factorise(diagonal - shifted(first[None], 0, len(diagonal)))
     return _recur(lambda previous, entry: 1 / (entry - previous), first, diagonal, inward=False)
 
 
-def solve_factorised(pivots: Array, f: Array) -> Array:
-    """The solution y of T y = f, from the inverse pivots of T."""
+def solve_factorised(factors: Array, f: Array) -> Array:
+    """The solution y of T y = f, from the factors of T."""
+    if is_wide():
+        return reduction.solve(factors, f)
 
     def sweep(f: Array, inward: bool) -> Array:
-        return _recur(lambda y, row: row[1] + row[0] * y, jnp.zeros_like(f[0]), (pivots, f), inward)
+        rows = factors, f
+        return _recur(lambda y, row: row[1] + row[0] * y, jnp.zeros_like(f[0]), rows, inward)
 
-    return sweep(sweep(pivots * f, False), True)
+    return sweep(sweep(factors * f, False), True)

@@ -37,6 +37,13 @@ def _euler_maclaurin() -> list[float]:
     return [float(sum(share(node) for node in nodes[nodes > j])) for j in _OFFSETS]
 
 
+def shifted(x: Array, by: int, length: int) -> Array:
+    """y[i] = x[i - by], and zero where there is no such entry."""
+    if (by, length) == (0, len(x)):
+        return x
+    return lax.pad(x, 0.0, [(by, length - len(x) - by, 0)] + [(0, 0, 0)] * (x.ndim - 1))
+
+
 class Stencil(NamedTuple):
     """(S f)[i] = centre f[i] + Σ_j weights[j] (f[i + j] + parity f[i - j])."""
 
@@ -49,7 +56,7 @@ class Stencil(NamedTuple):
         return apply_linear(self.banded, lambda f: self.parity * self.banded(f), f)
 
     def banded(self, f: Array) -> Array:
-        padded = lax.pad(f, 0.0, [(REACH, REACH, 0)] + [(0, 0, 0)] * (f.ndim - 1))
+        padded = shifted(f, REACH, len(f) + 2 * REACH)
         result = self.centre * f
         for j, weight in zip(_OFFSETS, self.weights, strict=True):
             ahead, behind = (
@@ -59,7 +66,7 @@ class Stencil(NamedTuple):
         return result
 
     def of_ghosts(self, ghosts: Array, points: int) -> Array:
-        """What S f gains from the REACH values of f before its first point."""
+        """What the first `points` of S f gain from the REACH values of f before them."""
         matrix = np.zeros((points, REACH))
         for i in range(REACH):
             matrix[i, i:] = self.weights[i:][::-1]

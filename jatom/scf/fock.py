@@ -13,7 +13,7 @@ from jatom.radial.mesh import Lanes
 from jatom.scf import local
 from jatom.scf.implicit import Update, differentiable
 from jatom.scf.local import Field
-from jatom.scf.mixing import Iterate, Mixer, find_fixed_point
+from jatom.scf.mixing import Iterate, Mixer, Step, find_fixed_point
 from jatom.scf.pairs import fock_repulsion
 from jatom.scf.status import Ending
 from jatom.scf.system import Control, ExchangeTerms, System
@@ -21,9 +21,9 @@ from jatom.scf.system import Control, ExchangeTerms, System
 _MIXER = Mixer(history=12, damping=0.6)
 
 
-def guide(system: System) -> Field:
+def guide(system: System, control: Control) -> Field:
     """The local solution that starts and steers the iteration: HX, whose levels are near."""
-    control = Control(jnp.array(1e-4), jnp.array(80))
+    control = Control(jnp.array(1e-4), jnp.array(80)).only_if(control.max_iterations > 0)
     return local.converge(system, HX(), local.first_guess(system, HX()), control)[0]
 
 
@@ -86,9 +86,9 @@ def converge(
     given = system, terms, start
     correct, root = _prepare(given), jnp.sqrt(system.mesh.dr)
 
-    def update(x: Iterate) -> tuple[Iterate, Array]:
+    def update(x: Iterate, live: Array) -> Step:
         y = correct(given, x)
-        return y, jnp.sqrt(jnp.sum((y.mixed - x.mixed) ** 2)) / control.tolerance
+        return Step(y, jnp.sqrt(jnp.sum((y.mixed - x.mixed) ** 2)) / control.tolerance)
 
     first = Iterate(start.levels.P * root, ())
     x, error, count = find_fixed_point(update, first, _MIXER, control.max_iterations)

@@ -9,7 +9,8 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 from jaxtyping import PyTree
 
-from jatom.scf.mixing import Iterate, Mixer, find_fixed_point
+from jatom.radial.flow import choose
+from jatom.scf.mixing import Iterate, Mixer, Step, find_fixed_point
 from jatom.scf.primitive import with_derivative
 from jatom.scf.system import Control
 
@@ -59,16 +60,17 @@ def _solve_linear(
     """The solution of x = b + response(x)."""
     tolerance = jnp.maximum(10 * control.tolerance, 1e-10)
 
-    def update(x: Iterate) -> tuple[Iterate, Array]:
+    def update(x: Iterate, live: Array) -> Step:
         y = jax.tree.map(jnp.add, b, response(x))
         change = jax.tree.map(jnp.subtract, y, x)
         # The mixed part can be a small difference of large carried ones: allow for rounding.
         carried = _norm(y.carried) + 1e-300
         mixed = _norm(y.mixed) + 1e-12 / tolerance * carried
         error = _norm(change.mixed) / mixed + _norm(change.carried) / (carried + 1e-3 * mixed)
-        return y, error / tolerance
+        return Step(y._replace(carried=choose(live, y.carried, x.carried)), error / tolerance)
 
     start = Iterate(jnp.zeros_like(b.mixed), b.carried)
+    mixer = mixer._replace(stragglers=False)  # a case that failed is given no steps here
     x, error, _ = find_fixed_point(update, start, mixer, 2 * control.max_iterations)
     # Rounding may keep it from a tight tolerance. Seven digits are still a derivative.
     usable = error <= jnp.maximum(1, 1e-7 / tolerance)

@@ -15,7 +15,7 @@ from jatom.radial.equation import Channels
 from jatom.radial.levels import Levels, Newton, Track, follow, refine
 from jatom.radial.mesh import Column, Lanes, smooth_step
 from jatom.scf.implicit import Update, differentiable, frozen
-from jatom.scf.mixing import Iterate, Mixer, find_fixed_point
+from jatom.scf.mixing import Iterate, Mixer, Step, find_fixed_point
 from jatom.scf.status import Ending
 from jatom.scf.system import Control, System
 
@@ -68,19 +68,20 @@ def converge(system: System, model: Model, start: Field, control: Control) -> tu
     """The self-consistent field, and how its iteration ended."""
     channels, nuclear, metric = system.channels(), system.nuclear_potential(), _metric(system)
 
-    def update(x: Iterate) -> tuple[Iterate, Array]:
+    def update(x: Iterate, live: Array) -> Step:
         V, (track, bound_for) = nuclear + x.mixed / metric, x.carried
-        levels, _, moved = track = follow(channels, V, track, system.nodes, system.floor)
-        mixed = screening(system, model, channels, V, levels) * metric
-        bound = levels.energy < 0
+        track = follow(channels, V, track, system.nodes, system.floor, live)
+        mixed = screening(system, model, channels, V, track.levels) * metric
+        bound, arrived = track.levels.energy < 0, track.tries == 0
         # A Newton step leaves about a hundredth of itself to be done.
-        moved = jnp.where((system.occupations > 0) | bound, moved, 0.0)
+        moved = jnp.where((system.occupations > 0) | bound, track.moved, 0.0)
         error = jnp.sqrt(jnp.vdot(mixed - x.mixed, mixed - x.mixed)) + 0.01 * jnp.max(moved)
-        return Iterate(mixed, (track, bound * (bound_for + 1))), error / control.tolerance
+        bound_for = jnp.where(live & arrived, bound * (bound_for + 1), bound_for)
+        return Step(Iterate(mixed, (track, bound_for)), error / control.tolerance, arrived)
 
     first = Iterate(start.screening * metric, (Track.begin(start.levels), jnp.zeros_like(system.n)))
     (mixed, (track, bound_for)), error, count = find_fixed_point(
-        update, first, _MIXER, control.max_iterations
+        update, first, _MIXER, control.max_iterations, lambda carried: carried[0].effort
     )
     return Field(mixed / metric, track.levels), Ending(error, count, bound_for < count / 2)
 

@@ -8,6 +8,7 @@ from jax import Array, lax
 from jaxtyping import PyTree
 
 from jatom.radial.dense import solve_symmetric
+from jatom.radial.flow import choose, repeat
 
 
 class Iterate(NamedTuple):
@@ -26,30 +27,50 @@ class Mixer(NamedTuple):
 
     history: int
     damping: float
+    stragglers: bool = True  # whether some cases may take far more steps than the rest
+
+
+class Step(NamedTuple):
+    """What an update made of an iterate."""
+
+    iterate: Iterate
+    error: Array  # in units of the tolerance
+    whole: Array | bool = True  # if not, only `carried` has advanced, and the input is given again
+
+
+class _State(NamedTuple):
+    x: Iterate
+    error: Array
+    iterations: Array
+    targets: Array
+    residuals: Array
+    gram: Array
 
 
 def find_fixed_point(
-    update: Callable[[Iterate], tuple[Iterate, Array]],
+    update: Callable[[Iterate, Array], Step],
     start: Iterate,
     mixer: Mixer,
     max_iterations: Array,
+    effort: Callable[[PyTree], Array | int] = lambda carried: 1,
 ) -> tuple[Iterate, Array, Array]:
-    """Iterate `update`, which also gives its error in units of the tolerance, until that is 1.
+    """Iterate `update(x, live)` until its error is 1. `live` and `effort` are those of `repeat`.
 
     Returns the last input's `mixed` with the `carried` made from it, the error and the count.
     """
     slots = jnp.arange(mixer.history)
 
-    def step(state: tuple) -> tuple:
+    def step(state: _State, live: Array) -> _State:
         x, _, count, targets, residuals, gram = state
-        y, error = update(x)
+        y, error, whole = update(x, live)
         mixed, residual = x.mixed.ravel(), (y.mixed - x.mixed).ravel()
         # A case that has not settled in 40 steps is stiff: go on more gently.
         damping = mixer.damping / (1 + count // 40 % 4)
 
+        # A step that does not count fills only the slot that the next one will fill again.
         slot = count % mixer.history
-        targets = lax.dynamic_update_index_in_dim(targets, mixed + damping * residual, slot, 0)
-        residuals = lax.dynamic_update_index_in_dim(residuals, residual, slot, 0)
+        targets = _put(targets, mixed + damping * residual, slot)
+        residuals = _put(residuals, residual, slot)
         row = residuals @ residual
         gram = jnp.where(slots == slot, row[:, None], jnp.where(slots[:, None] == slot, row, gram))
 
@@ -57,19 +78,19 @@ def find_fixed_point(
         ridge = jnp.eye(mixer.history) * (1e-13 * gram + jnp.where(filled, 1e-200, 1.0))
         weights, _ = solve_symmetric(gram + ridge, jnp.where(filled, 1.0, 0.0))
         best = (weights / jnp.sum(weights)) @ targets
-        mixed = jnp.where((error > 1) & (count + 1 < max_iterations), best, mixed)
-        return (
-            Iterate(mixed.reshape(x.mixed.shape), y.carried),
-            error,
-            count + 1,
-            targets,
-            residuals,
-            gram,
-        )
+        mixed = jnp.where(live & whole & (error > 1) & (count + 1 < max_iterations), best, mixed)
+        error, count = choose(live & whole, (error, count + 1), (state.error, count))
+        x = Iterate(mixed.reshape(x.mixed.shape), y.carried)
+        return _State(x, error, count, targets, residuals, gram)
 
-    def unsettled(state: tuple) -> Array:
-        return (state[1] > 1) & (state[2] < max_iterations)
+    def remaining(state: _State) -> Array:
+        unsettled = (state.error > 1) & (state.iterations < max_iterations)
+        return jnp.where(unsettled, effort(state.x.carried), 0)
 
-    empty = jnp.zeros((mixer.history, start.mixed.size))
-    state = start, jnp.array(jnp.inf), jnp.array(0), empty, empty, jnp.zeros((mixer.history,) * 2)
-    return lax.while_loop(unsettled, step, state)[:3]
+    empty, gram = jnp.zeros((mixer.history, start.mixed.size)), jnp.zeros((mixer.history,) * 2)
+    state = _State(start, jnp.array(jnp.inf, float), jnp.array(0), empty, empty, gram)
+    return repeat(remaining, step, state, mixer.stragglers)[:3]
+
+
+def _put(history: Array, row: Array, slot: Array) -> Array:
+    return lax.dynamic_update_index_in_dim(history, row, slot, 0)

@@ -4,11 +4,13 @@ Two electrons in shells a and b repel by F⁰(a, b) - Σ_k factor G^k(a, b) on a
 `partners` below, this is Cowan's Eqs. 3 and 4, and Rosén and Lindgren's Eq. 24 for jj shells.
 """
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jatom.radial.coulomb import hartree_potential, multipole_potential, self_repulsion
 from jatom.radial.mesh import Lanes
+from jatom.radial.width import is_wide
 from jatom.scf.system import ExchangeTerms, System
 
 
@@ -24,20 +26,38 @@ def partners(system: System) -> Array:
     return jnp.where(system.shell[:, None] == system.shell, own, system.occupations)
 
 
-def _selectors(system: System, terms: ExchangeTerms) -> tuple[Array, Array]:
-    """Matrices [lane, term] that pick each term's two lanes."""
-    lanes = jnp.arange(system.n.shape[0])[:, None]
-    return jnp.where(lanes == terms.a, 1.0, 0.0), jnp.where(lanes == terms.b, 1.0, 0.0)
+def _selector(count: int, lanes: Array) -> Array:
+    """The matrix [lane, term] that picks one of each term's lanes."""
+    return jnp.where(jnp.arange(count)[:, None] == lanes, 1.0, 0.0)
+
+
+@jax.custom_jvp
+def _gathered(P: Lanes, lanes: Array) -> Lanes:
+    return P[:, lanes]
+
+
+@_gathered.defjvp
+def _(primals: tuple[Lanes, Array], tangents: tuple[Lanes, Array]) -> tuple[Lanes, Lanes]:
+    """A product, since the transpose of a gather adds up in no fixed order on a GPU."""
+    P, lanes = primals
+    return _gathered(P, lanes), tangents[0] @ _selector(P.shape[1], lanes)
+
+
+def _members(terms: ExchangeTerms, P: Lanes) -> tuple[Lanes, Lanes]:
+    """Each term's two orbitals. A GPU reads them in place, and a CPU is quicker to multiply."""
+    if is_wide():
+        return _gathered(P, terms.a), _gathered(P, terms.b)
+    return P @ _selector(P.shape[1], terms.a), P @ _selector(P.shape[1], terms.b)
 
 
 def repulsion(
     system: System, terms: ExchangeTerms, P: Lanes, Q: Lanes | None
 ) -> tuple[Array, Array]:
     """The direct and the exchange part of each pair's energy, both as matrices [a, b]."""
-    mesh, (first, second) = system.mesh, _selectors(system, terms)
-    density, overlap = P**2, (P @ first) * (P @ second)
+    mesh, (first, second) = system.mesh, (_selector(len(system.n), x) for x in terms[:2])
+    density, overlap = P**2, jnp.multiply(*_members(terms, P))
     if Q is not None:
-        density, overlap = density + Q**2, overlap + (Q @ first) * (Q @ second)
+        density, overlap = density + Q**2, overlap + jnp.multiply(*_members(terms, Q))
     direct = (density * mesh.dr).T @ hartree_potential(mesh, density)
     exchange = (first * terms.factor * self_repulsion(mesh, overlap, terms.k)) @ second.T
     return direct, -(exchange + exchange.T)
@@ -45,9 +65,10 @@ def repulsion(
 
 def fock_repulsion(system: System, terms: ExchangeTerms, P: Lanes) -> Lanes:
     """The two-electron part of each orbital's Fock operator, applied to that orbital."""
-    mesh, (first, second), counts = system.mesh, _selectors(system, terms), partners(system)
+    mesh, counts = system.mesh, partners(system)
+    first, second = (_selector(len(system.n), x) for x in terms[:2])
     direct = hartree_potential(mesh, P**2) @ counts.T
-    P_a, P_b = P @ first, P @ second
+    P_a, P_b = _members(terms, P)
     field = terms.factor * multipole_potential(mesh, P_a * P_b, terms.k)
     on_a = (field * P_b) @ (first * (counts @ second)).T
     on_b = (field * P_a) @ (second * (counts @ first)).T

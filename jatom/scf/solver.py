@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 from jax import Array
 from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import PyTree
@@ -52,7 +51,7 @@ def self_consistent(case: Case, start: Field | None = None) -> Converged:
     system, terms, model, control = frozen(case)
     exact = isinstance(model, HartreeFock)
     if exact:
-        guide = fock.guide(system)
+        guide = fock.guide(system, control)
         levels, ending = _keep(fock.converge(system, terms, guide, control))
     else:
         start = local.first_guess(system, model) if start is None else frozen(start)
@@ -64,7 +63,7 @@ def self_consistent(case: Case, start: Field | None = None) -> Converged:
     void = void_unless(verdict.ok, inputs)
     Z, occupations, model = shield(verdict.ok, inputs)
     system = system.replace(Z, occupations)
-    control = control._replace(max_iterations=jnp.where(verdict.ok, control.max_iterations, 0))
+    control = control.only_if(verdict.ok)
 
     if exact:
         levels = fock.linearise(system, terms, guide, levels.P, control)

@@ -71,3 +71,7 @@ class Control(NamedTuple):
 
     tolerance: Scalar
     max_iterations: Array
+
+    def only_if(self, wanted: Array) -> "Control":
+        """No iterations for a case whose result is not wanted, lest it hold up its chunk."""
+        return self._replace(max_iterations=jnp.where(wanted, self.max_iterations, 0))

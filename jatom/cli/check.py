@@ -1,0 +1,140 @@
+"""`jatom check`: a self-test of the default device, against values from outside jatom."""
+
+import json
+import math
+import time
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+import jatom
+from jatom.batch.chunks import enough_cases
+from jatom.cli.terminal import complain, say
+from jatom.radial.width import is_wide
+
+# NIST Standard Reference Database 141 (Kotochigova et al. 1997): LDA, and relativistic LDA.
+NIST = {
+    "Ne": (-128.233481, -128.336403),
+    "Ar": (-525.946195, -527.519049),
+    "Kr": (-2750.147940, -2784.199238),
+}
+ARGON_LIMIT = -526.817513  # of Hartree-Fock: Saito, At. Data Nucl. Data Tables 95, 836 (2009)
+_STEP = 1e-3
+
+
+def _batch() -> list[str]:
+    """Enough cases to show what the device can do."""
+    count = min(enough_cases(), 2048) if is_wide() else 256
+    return [list(NIST)[i % len(NIST)] for i in range(max(count, len(NIST)))]
+
+
+def _float64() -> float:
+    """The largest relative error of the functions that the models use."""
+    x = np.linspace(0.1, 3, 1000)
+    names = "exp", "log", "sqrt", "arctan"
+    found = jax.jit(lambda x: [getattr(jnp, name)(x + 2) for name in names])(x)
+    exact = [getattr(np, name)(x + 2) for name in names]
+    return np.max(np.abs(np.array(found, np.float64) / exact - 1))
+
+
+def _totals(dirac: bool) -> float:
+    names = _batch()
+    found = jatom.solve(names, jatom.LDA(), dirac=dirac).energy_functional
+    return np.max(np.abs(np.asarray(found) - [NIST[name][dirac] for name in names]))
+
+
+@jax.jit
+def _argon_near(alpha: float) -> tuple[jax.Array, jax.Array]:
+    """dE/dα from the derivative, and from central differences."""
+
+    def energies(alpha: float) -> tuple[jax.Array, jax.Array]:
+        three = jatom.solve("Ar", jatom.XAlpha(alpha + _STEP * jnp.array([-1, 0, 1]))).energy_hf
+        return three[1], (three[2] - three[0]) / (2 * _STEP)
+
+    return jax.grad(energies, has_aux=True)(alpha)
+
+
+def _gradient() -> float:
+    derivative, difference = _argon_near(0.9)
+    return float(abs(derivative / difference - 1))
+
+
+def _fit() -> float:
+    """The energy's slope at argon's best α, which must lie a little above the limit."""
+    best = jatom.fit("Ar", jatom.XAlpha())
+    if not (best.converged and 0 < best.energy - ARGON_LIMIT < 0.03):
+        raise ArithmeticError(f"its status is {best.status!r}, at {float(best.energy):.6f} Ha")
+    return float(abs(_argon_near(float(best.model.alpha))[1]))
+
+
+CHECKS: dict[str, tuple[Callable[[], float], float, str]] = {
+    "float64": (_float64, 1e-14, "elementary functions against NumPy's, relative"),
+    "schroedinger": (partial(_totals, False), 1.5e-6, "LDA totals against NIST's, in hartree"),
+    "dirac": (partial(_totals, True), 2e-6, "relativistic LDA totals against NIST's, in hartree"),
+    "gradient": (_gradient, 1e-5, "dE/dalpha against finite differences, relative"),
+    "fit": (_fit, 1e-5, "the finite difference at the fitted alpha, in hartree"),
+}
+
+
+def _attempt(name: str) -> dict[str, Any]:
+    measure, limit, meaning = CHECKS[name]
+    deviation, error = math.nan, None
+    try:
+        deviation = float(measure())
+    except Exception as raised:  # a device that we have never run can fail in any way
+        error = f"{type(raised).__name__}: {raised}"
+    finite = deviation if math.isfinite(deviation) else None
+    fields = {"deviation": finite, "limit": limit, "meaning": meaning, "error": error}
+    return {"name": name, "ok": deviation <= limit} | fields
+
+
+def _throughput() -> dict[str, Any]:
+    batch, seconds = jatom.atoms(_batch()), []
+    for _ in range(3):
+        start = time.perf_counter()
+        jax.block_until_ready(jatom.solve(batch, jatom.LDA()))
+        seconds.append(time.perf_counter() - start)
+    return {"cases": len(batch), "cases_per_second": len(batch) / min(seconds)}
+
+
+def _device() -> dict[str, Any]:
+    try:
+        devices, path = jax.local_devices(), "wide" if is_wide() else "narrow"
+    except (RuntimeError, AssertionError) as error:  # JAX raises either for a missing backend
+        return {"device": None, "error": f"JAX found no device: {error}"}
+    kind, platform = devices[0].device_kind, devices[0].platform
+    return {"device": kind, "platform": platform, "devices": len(devices), "path": path}
+
+
+def _line(check: dict[str, Any]) -> str:
+    size = "not finite" if check["deviation"] is None else f"{check['deviation']:.1e}"
+    found = check["error"] or f"{size} (limit {check['limit']:.1e}): {check['meaning']}"
+    return f"{check['name']:13}{'ok' if check['ok'] else 'FAILED':7}{found}"
+
+
+def run(as_json: bool, cache: bool) -> int:
+    """Print each finding as it comes, and give the exit status."""
+    show = (lambda text: None) if as_json else say
+    if cache:
+        jatom.enable_cache()
+    report = {"jatom_version": jatom.__version__, "jax_version": jax.__version__} | _device()
+    show(report.get("error") or "{devices} x {device} ({platform}), {path} path".format(**report))
+
+    checks = []
+    for name in CHECKS if report["device"] else ():
+        checks.append(_attempt(name))
+        show(_line(checks[-1]))
+    failed = [check["name"] for check in checks if not check["ok"]] if checks else ["device"]
+    speed = None if failed else _throughput()
+    if speed:
+        show("{cases_per_second:,.0f} LDA solutions a second, {cases} at a time".format(**speed))
+    if as_json:
+        findings = {"checks": checks, "failed": failed, "throughput": speed}
+        say(json.dumps({"ok": not failed} | report | findings, indent=1))
+    if failed:
+        complain(f"check failed: {', '.join(failed)}")
+    return 1 if failed else 0

@@ -1,0 +1,157 @@
+"""Branches and loops of one case, which stay real ones when a chunk of cases is vectorised.
+
+Under `vmap`, JAX takes both sides of a branch, and runs a loop for all until the last has ended.
+Here a branch is taken only if some case wants it, and the stragglers of a loop are gathered into
+a smaller chunk. Either way, what a case computes does not depend on the others.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.custom_batching import custom_vmap
+
+from jatom.radial.width import is_wide
+
+State = TypeVar("State")
+
+DEAREST = 3
+_SMALLEST_THINNED = 256
+"""A smaller chunk leaves a GPU idle as it is, and gains nothing by shedding cases."""
+_FEW, _SEVERAL, _PATIENCE = 1 / 32, 1 / 8, 32
+"""The first share of a chunk are stragglers at once, and the second after so many passes."""
+_SEATS = 1 / 64
+"""The size of the stragglers' chunk, in which they take turns."""
+
+
+def choose(condition: Array, yes: Any, no: Any) -> Any:
+    return jax.tree.map(lambda a, b: jnp.where(condition, a, b), yes, no)
+
+
+@custom_vmap
+def _anywhere(flag: Array) -> Array:
+    """The flag; under `vmap`, whether any member has it."""
+    return flag
+
+
+@_anywhere.def_vmap
+def _(size: int, mapped: list[bool], flags: Array) -> tuple[Array, bool]:
+    return _anywhere(jnp.any(flags)), False
+
+
+def branch(condition: Array, usual: Callable[[], State], amend: Callable[[State], State]) -> State:
+    """`usual()`, amended if the condition holds."""
+    if not is_wide():
+        return lax.cond(condition, lambda: amend(usual()), usual)
+
+    # A loop of one pass or none works in place, where a GPU's conditional would copy the state.
+    def once(carry: tuple[State, Array]) -> tuple[State, Array]:
+        return choose(condition, amend(carry[0]), carry[0]), jnp.array(False)
+
+    return lax.while_loop(lambda carry: carry[1], once, (usual(), _anywhere(condition)))[0]
+
+
+def repeat(
+    effort: Callable[[State], Array],
+    step: Callable[[State, Array], State],
+    state: State,
+    stragglers: bool = True,
+) -> State:
+    """Take `step(state, live)` until `effort(state)` is 0.
+
+    `effort` ranks what the next step will cost, from 1 to `DEAREST`. A step that is not `live` must
+    change nothing that a later step or the caller reads, and should ask for no dear work.
+    Gathering `stragglers` compiles the step a second time.
+    """
+    if not is_wide():
+        return lax.while_loop(lambda s: effort(s) > 0, lambda s: step(s, jnp.array(True)), state)
+
+    # A rule for `vmap` must be handed all that varies, so the functions give up their closures.
+    effort_of, for_effort = _without_closure(effort, state)
+    step_of, for_step = _without_closure(step, state, jnp.array(True))
+
+    @custom_vmap
+    def loop(state: State, given: tuple) -> State:
+        return lax.while_loop(
+            lambda s: effort_of(given[0], s) > 0,
+            lambda s: step_of(given[1], s, jnp.array(True)),
+            state,
+        )
+
+    @loop.def_vmap
+    def _(size: int, mapped: list, state: State, given: tuple) -> tuple[State, Any]:
+        axes = jax.tree.map(lambda flag: 0 if flag else None, mapped)
+        state = jax.vmap(lambda s, _: s, axes, axis_size=size)(state, given)
+        chunk = _Chunk(
+            effort=partial(jax.vmap(effort_of, (axes[1][0], 0)), given[0]),
+            step=jax.vmap(step_of, (axes[1][1], 0, 0)),
+            given=given[1],
+            mapped=mapped[1][1],
+        )
+        if stragglers and size >= _SMALLEST_THINNED:
+            state = chunk.in_turns(chunk.together(state, size), int(size * _SEATS))
+        else:
+            state = chunk.together(state, 0)
+        return state, jax.tree.map(lambda _: True, state)
+
+    return loop(state, (for_effort, for_step))
+
+
+def _without_closure(function: Callable[..., Any], *args: Any) -> tuple[Callable[..., Any], list]:
+    """The function with a first argument more, and the arrays to be passed in it."""
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
+
+    def call(constants: list, *args: Any) -> Any:
+        leaves = jax.core.eval_jaxpr(traced.jaxpr, constants, *jax.tree.leaves(args))
+        return jax.tree.unflatten(jax.tree.structure(shapes), leaves)
+
+    return call, list(traced.consts)
+
+
+class _Chunk(NamedTuple):
+    """`repeat` for many cases at once."""
+
+    effort: Callable[[Any], Array]
+    step: Callable[[list, Any, Array], Any]
+    given: list  # what the step closed over
+    mapped: list[bool]  # which of those differ among the cases
+
+    def together(self, state: State, size: int) -> State:
+        """Step until only the stragglers of this many cases are left.
+
+        A case waits while hardly any other has as dear a step to take.
+        """
+
+        def one_pass(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
+            state, effort, passes = carry
+            asked = jnp.sum(effort >= jnp.arange(1, DEAREST + 1)[:, None], axis=1)
+            live = (effort > 0) & (effort <= jnp.sum(asked > size * _FEW))
+            state = self.step(self.given, state, live)
+            return state, self.effort(state), passes + 1
+
+        def crowded(carry: tuple[State, Array, Array]) -> Array:
+            _, effort, passes = carry
+            share = jnp.where(passes < _PATIENCE, _FEW, _SEVERAL)
+            return _anywhere(jnp.sum(effort > 0) > size * share)
+
+        return lax.while_loop(crowded, one_pass, (state, self.effort(state), jnp.array(0)))[0]
+
+    def in_turns(self, state: State, seats: int) -> State:
+        """Finish the cases that are left, going round them with a small chunk."""
+
+        def one_pass(carry: tuple[State, Array, Array]) -> tuple[State, Array, Array]:
+            state, unfinished, first = carry
+            place = jnp.cumsum(unfinished)
+            turns = (first + jnp.arange(seats)) % place[-1]
+            rows = jnp.sum(place <= turns[:, None], axis=1)
+            own = [x[rows] if m else x for x, m in zip(self.given, self.mapped, strict=True)]
+            # With seats to spare, a case takes several, and gets the same result in each.
+            new = self.step(own, jax.tree.map(lambda x: x[rows], state), jnp.ones(seats, bool))
+            state = jax.tree.map(lambda x, y: x.at[rows].set(y), state, new)
+            return state, self.effort(state) > 0, turns[-1] + 1
+
+        start = state, self.effort(state) > 0, jnp.array(0)
+        return lax.while_loop(lambda carry: _anywhere(jnp.any(carry[1])), one_pass, start)[0]

@@ -15,7 +15,7 @@ import numpy as np
 import jatom
 from experiments.atlas_figures import Row, draw, series
 from experiments.report import RESULTS, table, write_page
-from jatom.io.blocks import run_blocks
+from jatom.runs.blocks import run_blocks
 
 MODELS = {"xalpha": jatom.XAlpha(), "xalphabeta": jatom.XAlphaBeta(), "lindgren": jatom.Lindgren()}
 EQUATIONS = ("schrodinger", "dirac")

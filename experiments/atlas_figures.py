@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jatom.io.plots.periodic import heat_map
-from jatom.io.plots.style import COLOURS, dress, mark_failed, new_figure
+from jatom.plots.periodic import heat_map
+from jatom.plots.style import COLOURS, dress, mark_failed, new_figure
 
 Row = dict[str, Any]
 

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -10,16 +11,55 @@ import pytest
 import jatom
 
 ROOT = Path(jatom.__file__).parent
-LAYERS = ["species", "radial", "models", "scf", "observables", "batch", "io", "cli"]
+LAYERS = """species lists formats radial models scf observables optimise batch runs verbs export
+    plots cli"""
 
 
-@pytest.mark.parametrize("layer", LAYERS)
-def test_imports_point_only_to_earlier_layers(layer):
-    later = set(LAYERS[LAYERS.index(layer) + 1 :])
-    for path in (ROOT / layer).rglob("*.py"):
+def imports():
+    """Each module, with those of jatom that it imports: in functions and for typing too."""
+    files = {
+        ".".join(path.relative_to(ROOT.parent).with_suffix("").parts): path
+        for path in ROOT.rglob("*.py")
+    }
+    files = {name.removesuffix(".__init__"): path for name, path in files.items()}
+    graph = {name: set() for name in files}
+    for name, path in files.items():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and (node.module or "").startswith("jatom."):
-                assert node.module.split(".")[1] not in later, f"{path.name} imports {node.module}"
+            if isinstance(node, ast.Import):
+                graph[name] |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                assert not node.level, f"{name} has a relative import"
+                parts = (f"{node.module}.{alias.name}" for alias in node.names)
+                graph[name] |= {part if part in files else node.module for part in parts}
+    return {name: used & files.keys() for name, used in graph.items()}
+
+
+def test_no_files_import_one_another_in_a_circle():
+    graph = imports()
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph) > 100
+
+
+def test_folders_import_only_from_those_above():
+    def rank(module):
+        folder = [*module.split("."), ""][1]
+        return LAYERS.split().index(folder) if (ROOT / folder).is_dir() and folder else -1
+
+    for name, used in imports().items():
+        assert name == "jatom.__main__" or all(rank(other) <= rank(name) for other in used), name
+
+
+@pytest.mark.parametrize("layer", LAYERS.split())
+def test_a_folder_is_small_and_has_tests(layer):
+    assert sum(len(path.read_bytes().splitlines()) for path in (ROOT / layer).glob("*.py")) < 2000
+    assert list((Path(__file__).parent / layer).glob("test_*.py"))
+
+
+def test_records_and_their_formats_need_no_jax():
+    modules = ", ".join(name for name in imports() if name.startswith("jatom.formats."))
+    subprocess.run(
+        [sys.executable, "-c", f"import sys, {modules}; assert 'jax' not in sys.modules"],
+        check=True,
+    )
 
 
 def test_every_public_name_is_documented():

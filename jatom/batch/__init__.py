@@ -1,1 +1,1 @@
-"""Batches of atoms and parameters, and the verbs that run them."""
+"""A kernel over many cases, compiled and cached."""

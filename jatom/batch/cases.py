@@ -1,6 +1,5 @@
 """Atoms and parameter sets broadcast into cases, and sorted into groups of one shape."""
 
-import math
 import operator
 from collections import defaultdict
 from typing import Any, NamedTuple
@@ -10,16 +9,16 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jatom.batch.atom import Atom, AtomsLike, as_atoms
+from jatom.batch.atom import Atom, Atoms
 from jatom.errors import InputError
 from jatom.models.base import Model, check_finite, scalar_parameters, with_parameters
 from jatom.models.hartree import OrbitalDependent
-from jatom.observables.solution import Origin
+from jatom.observables.result import Origin, is_traced
 from jatom.scf.layout import Layout, lay_out
 from jatom.scf.solver import Case
 from jatom.scf.system import Control, ExchangeTerms, System
-from jatom.species import MAX_CASES, Species
-from jatom.species.settings import Settings
+from jatom.species import Species
+from jatom.species.settings import Settings, check_cases
 
 
 class Skeleton(NamedTuple):
@@ -78,9 +77,8 @@ def check_model(model: Model, settings: Settings) -> None:
     check_finite(model)
 
 
-def batch_shape(selection: AtomsLike, model: Model) -> tuple[int, ...]:
+def batch_shape(selection: Atom | Atoms, model: Model) -> tuple[int, ...]:
     """The atoms' axis and the scalar parameters' axes, broadcast as in NumPy."""
-    selection = as_atoms(selection)
     shapes = {"atoms": () if isinstance(selection, Atom) else (len(selection),)}
     shapes |= {name: np.shape(getattr(model, name)) for name in scalar_parameters(model)}
     try:
@@ -91,20 +89,22 @@ def batch_shape(selection: AtomsLike, model: Model) -> tuple[int, ...]:
             f"the shapes do not broadcast: {found}. For every value with every atom, "
             "give the parameter a last axis of length 1"
         ) from None
-    if not 0 < math.prod(shape) <= MAX_CASES:
-        raise InputError(f"a batch holds 1 to {MAX_CASES:,} cases, not {math.prod(shape):,}")
+    check_cases(*shape)
     return shape
 
 
 def arrange(
-    selection: AtomsLike, model: Model, settings: Settings, data: Any = None, *, exact: bool = False
+    selection: Atom | Atoms,
+    model: Model,
+    settings: Settings,
+    data: Any = None,
+    *,
+    exact: bool = False,
 ) -> Cases:
     """The cases of a call. The leaves of `data` have the batch's axes in front.
 
     If `exact`, only atoms with equally many orbitals share a group.
     """
-    check_model(model, settings)
-    selection = as_atoms(selection)
     members = [selection] if isinstance(selection, Atom) else list(selection)
     shape = batch_shape(selection, model)
 
@@ -151,10 +151,6 @@ def _stack(members: list[Atom], layouts: list[Layout]) -> tuple[System, Exchange
     ]
     xp = namespace(Z, occupations)
     return system.replace(xp.array(Z, float), xp.array(occupations)), terms
-
-
-def is_traced(*trees: Any) -> bool:
-    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
 
 
 def namespace(*trees: Any) -> Any:

@@ -31,7 +31,7 @@ def chunk_size(cases: int, width: int) -> int:
 
 def enough_cases() -> int:
     """How large a batch must be to fill the widest chunk of every device."""
-    return (chosen_width() or _SIZES[-1] if is_wide() else _NARROW) * jax.local_device_count()
+    return (chosen_width() or _SIZES[-1]) * jax.local_device_count() if is_wide() else 1
 
 
 def _memory() -> int:

@@ -12,9 +12,10 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
-from jatom.batch.cases import Cases, Group, Skeleton, is_traced
+from jatom.batch.cases import Cases, Group, Skeleton
 from jatom.batch.chunks import chunk_size, width
 from jatom.batch.programs import compiled
+from jatom.observables.result import is_traced
 from jatom.radial.width import is_wide
 from jatom.scf.solver import KEEP_CONVERGED, Case
 
@@ -23,7 +24,8 @@ Kernel = Callable[[Case, Any], Any]
 
 If it has `lasting = True`, its repr defines it, and its compiled program may be stored. If it has
 `large = True`, compiling it takes far longer than running it. If it has `copies`, each case
-takes that many times the usual memory.
+takes that many times the usual memory. If it has `seeing(count)`, that gives the kernel for a group
+whose atoms have so many orbitals.
 """
 Progress = Callable[[int, int], None]
 """Is told how many cases are done, and of how many."""
@@ -46,7 +48,9 @@ def run(kernel: Kernel, cases: Cases, progress: Progress | None = None) -> Any:
     They are NumPy arrays, unless this is being traced.
     """
     if is_traced(cases.groups, jax.device_put(0.0)):
-        tasks = [_Task(kernel, cases.skeleton, width(group), 1) for group in cases.groups]
+        tasks = [
+            _Task(own, cases.skeleton, width(group), 1) for own, group, _ in _groups(kernel, cases)
+        ]
         return assemble(list(map(_traced, tasks, cases.groups)), cases)
 
     total, done, result = sum(map(len, cases.places)), 0, []
@@ -57,6 +61,11 @@ def run(kernel: Kernel, cases: Cases, progress: Progress | None = None) -> Any:
             progress(done, total)
     places_of_chunks, chunks = map(list, zip(*result, strict=True))
     return assemble(chunks, cases._replace(places=places_of_chunks))
+
+
+def _groups(kernel: Any, cases: Cases) -> Iterator[tuple[Kernel, Group, np.ndarray]]:
+    for count, group, places in zip(cases.orbitals, cases.groups, cases.places, strict=True):
+        yield kernel.seeing(count) if hasattr(kernel, "seeing") else kernel, group, places
 
 
 def assemble(parts: list[Any], cases: Cases) -> Any:
@@ -153,7 +162,7 @@ def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]
     lasting = built_in and getattr(kernel, "lasting", False)
     large, copies = getattr(kernel, "large", False), getattr(kernel, "copies", 1)
 
-    def in_one(group: Group, rows: np.ndarray, size: int) -> Any:
+    def in_one(kernel: Kernel, group: Group, rows: np.ndarray, size: int) -> Any:
         # Dealt in turn, so that a short chunk still uses every device.
         slots = np.arange(size * devices).reshape(size, devices).T.ravel()
         args = group.rows(rows[np.minimum(slots, len(rows) - 1)]), slots < len(rows)
@@ -162,25 +171,26 @@ def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]
         back = np.argsort(slots)[: len(rows)]
         return jax.tree.map(lambda x: np.asarray(x)[back], results)
 
-    def in_parts(group: Group, rows: np.ndarray, size: int) -> Any:
+    def in_parts(kernel: Kernel, group: Group, rows: np.ndarray, size: int) -> Any:
         """Halve a chunk that does not fit after all: a user's model may take any memory."""
         try:
-            return in_one(group, rows, size)
+            return in_one(kernel, group, rows, size)
         except jax.errors.JaxRuntimeError as error:
             if "RESOURCE_EXHAUSTED" not in str(error) or size < 4 or not is_wide():
                 raise
-        parts = [in_parts(group, part, size // 2) for part in _cut(rows, size // 2 * devices)]
+        parts = [
+            in_parts(kernel, group, part, size // 2) for part in _cut(rows, size // 2 * devices)
+        ]
         return jax.tree.map(lambda *x: np.concatenate(x), *parts)
 
-    def work(job: tuple[Group, np.ndarray, np.ndarray, int]) -> tuple[np.ndarray, Any]:
-        group, places, rows, size = job
-        return places[rows], in_parts(group, rows, size)
+    def work(job: tuple) -> tuple[np.ndarray, Any]:
+        return job[0], in_parts(*job[1:])
 
     jobs = []
-    for group, places in zip(cases.groups, cases.places, strict=True):
+    for own, group, places in _groups(kernel, cases):
         size = chunk_size(-(-len(places) // devices), width(group, copies))
         chunks = _cut(np.arange(len(places)), size * devices)
-        jobs += [(group, places, rows, size) for rows in chunks]
+        jobs += [(places[rows], own, group, rows, size) for rows in chunks]
 
     # A lone CPU device runs each call on one core, so threads bring in the others.
     threads = min(len(jobs), 1 if is_wide() or devices > 1 else _cores())

@@ -57,5 +57,3 @@ OBSERVABLES = {
 ON_GRID = ("orbitals", "density", "potential")
 
 CRITERIA = ("energy", "virial", "match-hf")
-UNITS = {"ha": "Ha", "ry": "Ry", "ev": "eV"}
-PLOT_SUFFIXES = (".png", ".svg", ".pdf")

@@ -3,6 +3,7 @@
 import dataclasses
 import json
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,17 +11,18 @@ import numpy as np
 
 import jatom
 from jatom.batch import programs
+from jatom.batch.atom import Atom, Atoms
 from jatom.batch.runner import Progress
 from jatom.cli.options import SAVED_BLOCK, keeps_whole
 from jatom.cli.request import Request
-from jatom.io.blocks import run_blocks
-from jatom.io.fingerprint import digest
-from jatom.io.layout import layout_of, outline
-from jatom.io.observables import observe
-from jatom.io.report import Report, concatenate
-from jatom.io.results import record
+from jatom.export.show import observe
+from jatom.formats.report import Report, concatenate
+from jatom.formats.schema import pack, unpack
+from jatom.models.base import Model, with_parameters
+from jatom.runs.checkpoint import Arrays, saved_identity
+from jatom.runs.fingerprint import digest
+from jatom.runs.plan import BLOCK_CASES, Block, Plan
 
-_BLOCK = 512
 _MOST_BLOCKS = 4096
 
 
@@ -33,42 +35,39 @@ def compute(request: Request, progress: Progress | None) -> Outcome:
     programs.store = None
     if request.cache:
         jatom.enable_cache()
+    atoms, model = _atoms([case.species for case in request.cases]), _model(request)
+    where: dict[str, Any] = {"checkpoint": request.checkpoint, "scheduler": request.scheduler}
     if request.command == "sweep":
-        return _sweep(request, progress)
+        from jatom.formats.dataset import from_dataset
 
-    count, lasting = len(request.cases), request.checkpoint or request.scheduler
-    size = max(SAVED_BLOCK, count // _MOST_BLOCKS) if lasting else _BLOCK
-    if keeps_whole(request) or (count <= size and not lasting):
-        return _block(request, progress)
-    blocks = [_share(request, slice(start, start + size)) for start in range(0, count, size)]
-    parts = run_blocks(
-        _packed_block,
-        blocks,
-        identity=_identity(request) if request.checkpoint else {},
-        checkpoint=request.checkpoint,
-        scheduler=request.scheduler,
-        progress=progress,
-        sizes=[len(block.cases) for block in blocks],
-    )
-    return Outcome(concatenate([_unpack(part) for part in parts]))
+        options = request.options | where | vars(request.settings)
+        dataset = jatom.sweep(atoms, model, progress=progress, **options)
+        return Outcome(from_dataset(dataset), dataset)
+
+    lasting = any(where.values())
+    size = max(SAVED_BLOCK, len(atoms) // _MOST_BLOCKS) if lasting else BLOCK_CASES
+    if keeps_whole(request) or (len(atoms) <= size and not lasting):
+        return _verb(request, atoms, model, slice(None), progress)
+    plan = Plan(request.command, atoms, model, request.settings, request.options)
+    work = partial(_block, dataclasses.replace(request, cases=[]), plan.bare)
+    begun_as = _as_in_release_1(request, model, size)
+    _, parts = plan.run(work, size, progress=progress, begun_as=begun_as, **where)
+    return Outcome(concatenate(list(map(unpack, parts))))
 
 
 def draw(request: Request, outcome: Outcome, path: Path, units: str) -> None:
+    from jatom.formats.dataset import as_dataset
+
+    landscape = None
     if request.command == "fit" and keeps_whole(request):
-        weights = request.options["weights"]
-        landscape = {"weights": weights} if weights else {}
-        jatom.plot(outcome.result, path, units=units, landscape=landscape)
-    elif outcome.result is None:
-        from jatom.io.dataset import as_dataset
-
-        jatom.plot(as_dataset(outcome.report), path, units=units)
-    else:
-        jatom.plot(outcome.result, path, units=units)
+        landscape = {"weights": request.options["weights"]}
+    drawn = as_dataset(outcome.report) if outcome.result is None else outcome.result
+    jatom.plot(drawn, path, units=units, landscape=landscape)
 
 
-def _atoms(request: Request) -> Any:
-    atoms = jatom.atoms([case.species for case in request.cases])
-    return atoms[0] if len(atoms) == 1 else atoms
+def _atoms(species: list) -> Atoms:
+    each = {one: Atom(one) for one in species}
+    return Atoms(tuple(each[one] for one in species))
 
 
 def _model(request: Request) -> Any:
@@ -80,30 +79,30 @@ def _model(request: Request) -> Any:
     return getattr(jatom, request.entry.class_name)(**fields)
 
 
-def _sweep(request: Request, progress: Progress | None) -> Outcome:
-    from jatom.io.dataset import from_dataset
-
-    where = {"checkpoint": request.checkpoint, "scheduler": request.scheduler}
-    options = request.options | where | vars(request.settings)
-    dataset = jatom.sweep(_atoms(request), _model(request), progress=progress, **options)
-    return Outcome(from_dataset(dataset), dataset)
+def _block(request: Request, model: Model, block: Block) -> Arrays:
+    """It may run on a cluster's worker."""
+    if request.scheduler and request.cache and programs.store is None:
+        jatom.enable_cache()
+    return pack(_verb(request, block.atoms, with_parameters(model, block.values), block.rows)[0])
 
 
-def _block(request: Request, progress: Progress | None = None) -> Outcome:
-    atoms, model, settings = _atoms(request), _model(request), vars(request.settings)
-    options = request.options
+def _verb(
+    request: Request, batch: Atoms, model: Model, rows: slice, progress: Progress | None = None
+) -> Outcome:
+    atoms = batch[0] if len(batch) == 1 else batch
+    options, settings = request.options, vars(request.settings)
     if request.command == "solve":
         solution = jatom.solve(atoms, model, progress=progress, **settings)
-        return Outcome(observe(record(solution), **options), solution)
+        return Outcome(observe(solution, **options), solution)
     if request.command == "transition":
-        result = jatom.transition(atoms, jatom.atoms(options["final"]), model, **settings)
-        return Outcome(record(result).report)
+        result = jatom.transition(atoms, _atoms(options["final"][rows]), model, **settings)
+        return Outcome(result._record().report)
 
     if options.get("weights"):
         options = options | {"weights": np.squeeze(options["weights"])}
     verb: Callable[..., Any] = getattr(jatom, request.command)
     result = verb(atoms, model, progress=progress, **options, **settings)
-    report = record(result).report
+    report = result._record().report
     if request.command == "fit":
         _note_limits(report, request.options)
     return Outcome(report, result)
@@ -117,36 +116,20 @@ def _note_limits(report: Report, options: dict[str, Any]) -> None:
         report.add("fit_weight", ["atom"], options["weights"])
 
 
-def _share(request: Request, rows: slice) -> Request:
-    options = {k: v[rows] if k == "final" else v for k, v in request.options.items()}
-    return dataclasses.replace(request, cases=request.cases[rows], options=options)
-
-
-def _identity(request: Request) -> dict[str, Any]:
-    """All that the results depend on."""
-    cases = ((case.species, sorted(case.params.items())) for case in request.cases)
-    ends = f"{request.cases[0].species.name} to {request.cases[-1].species.name}"
-    return {
+def _as_in_release_1(request: Request, model: Model, size: int) -> tuple[dict, list] | None:
+    """The identity and the blocks of a fit whose checkpoint jatom 1.0 began, and else None."""
+    if "latter" not in saved_identity(request.checkpoint):
+        return None
+    cases, count = request.cases, len(request.cases)
+    exact = digest((case.species, sorted(case.params.items())) for case in cases)
+    ends = f"{cases[0].species.name} to {cases[-1].species.name}"
+    identity = {
         "command": request.command,
-        "atoms": f"{len(request.cases)} from {ends} (digest {digest(cases)})",
+        "atoms": f"{count} from {ends} (digest {exact})",
         "model": request.model,
         "parameter": request.entry.defaults | request.params,
-        "latter": _model(request).latter,
+        "latter": model.latter,
         **request.options,
         **dataclasses.asdict(request.settings),
     }
-
-
-def _packed_block(request: Request) -> dict[str, np.ndarray]:
-    """A block's report as bare arrays. It may run on a cluster's worker."""
-    if request.scheduler and request.cache and programs.store is None:
-        jatom.enable_cache()
-    report = _block(request).report
-    arrays = {name: variable.values for name, variable in report.variables.items()}
-    return arrays | {"<layout>": np.array(json.dumps(layout_of(report)))}
-
-
-def _unpack(arrays: dict[str, np.ndarray]) -> Report:
-    report = outline(json.loads(arrays["<layout>"].item()))
-    report.variables = {k: v._replace(values=arrays[k]) for k, v in report.variables.items()}
-    return report
+    return identity, [slice(start, start + size) for start in range(0, count, size)]

@@ -4,15 +4,16 @@ import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
+from jatom.cli.compute import Outcome, compute, draw
 from jatom.cli.request import Request
-from jatom.cli.terminal import complain, progress_bar
+from jatom.cli.terminal import complain, print_table, progress_bar, say
 from jatom.errors import InputError
-
-if TYPE_CHECKING:
-    from jatom.cli.compute import Outcome
-    from jatom.io.report import Report
+from jatom.export.files import write_report
+from jatom.formats.json_format import write_json
+from jatom.formats.report import Report
+from jatom.formats.tables import heading, tables
+from jatom.runs.checkpoint import discard
 
 _MOST_ROWS_BESIDE_A_FILE = 1000
 
@@ -20,14 +21,11 @@ _MOST_ROWS_BESIDE_A_FILE = 1000
 def run(request: Request, units: str, as_json: bool) -> int:
     try:
         with progress_bar(request.command) as (progress, tick):
-            outcome = _interruptibly(lambda: _compute(request, progress), tick)
+            outcome = _interruptibly(lambda: compute(request, progress), tick)
     except KeyboardInterrupt:
         resumable = request.checkpoint is not None and request.checkpoint.exists()
         hint = f": the same command resumes from {request.checkpoint}" if resumable else ""
         raise KeyboardInterrupt(hint) from None
-    from jatom.cli.compute import draw
-    from jatom.io.blocks import discard
-    from jatom.io.files import write_report
 
     # The files come first, so that a closed pipe cannot cost them; and the results are printed
     # even if they fail.
@@ -44,13 +42,7 @@ def run(request: Request, units: str, as_json: bool) -> int:
     return 2 if unwritten or undrawn else 0 if report["converged"].all() else 1
 
 
-def _compute(request: Request, progress: Any) -> "Outcome":
-    from jatom.cli.compute import compute
-
-    return compute(request, progress)
-
-
-def _interruptibly(work: Callable[[], "Outcome"], tick: Callable[[], None]) -> "Outcome":
+def _interruptibly(work: Callable[[], Outcome], tick: Callable[[], None]) -> Outcome:
     """Ctrl-C reaches only the main thread, and not while it compiles: so another does the work."""
     pool = ThreadPoolExecutor(1)
     future = pool.submit(work)
@@ -72,11 +64,7 @@ def _attempt(path: Path | None, write: Callable[[Path], None]) -> str:
     return ""
 
 
-def _print(report: "Report", request: Request, as_json: bool, in_file: bool) -> None:
-    from jatom.cli.tables import heading, tables
-    from jatom.cli.terminal import print_table, say
-    from jatom.io.json_format import write_json
-
+def _print(report: Report, request: Request, as_json: bool, in_file: bool) -> None:
     if as_json:
         sys.stdout.writelines(write_json(report))
         return
@@ -87,5 +75,5 @@ def _print(report: "Report", request: Request, as_json: bool, in_file: bool) -> 
             f"{converged.sum():,} of {converged.size:,} cases converged; {request.out} has them all"
         )
         return
-    for table in tables(report, request.options.get("show", []), with_grid=not in_file):
-        print_table(table)
+    for i, table in enumerate(tables(report, request.options.get("show", []), not in_file)):
+        print_table(table, upright=i == 0 and converged.size == 1)

@@ -10,11 +10,11 @@ from jatom.cli.catalogue import OBSERVABLES, ON_GRID
 from jatom.cli.request import Request
 from jatom.cli.values import assignments, check_choice, count_of, names, number, numbers, series
 from jatom.errors import InputError
-from jatom.io.text import located, parse_number
-from jatom.io.units import PER_HARTREE
-from jatom.species import MAX_CASES, Species, parse_selection
+from jatom.lists.text import located, parse_number
+from jatom.species import Species, parse_selection
 from jatom.species.selection import build_species
-from jatom.species.settings import check_range
+from jatom.species.settings import check_bounds, check_cases, check_range, check_weights
+from jatom.units import UNITS
 
 SAVED_BLOCK = 32
 """How many atoms a fit does between saves: the fewest that keep a few cores busy."""
@@ -109,10 +109,7 @@ def _weights(request: Request, args: Namespace) -> list[float]:
     _needs("--weights", "--shared", args.shared)
     with located("--weights"):
         weights = numbers(args.weights)
-        if len(weights) != len(request.cases):
-            raise InputError(f"there are {len(weights)} for {len(request.cases)} atoms")
-        if min(weights) < 0 or not any(weights):
-            raise InputError("they must not be negative, nor all zero")
+        check_weights(weights, len(request.cases))
     return weights
 
 
@@ -125,15 +122,9 @@ def _bounds(request: Request, texts: list[str], free: list[str]) -> dict[str, An
                 raise InputError(f"write {text!r} as LO:HI, LO: or :HI")
             if name not in free:
                 raise InputError("it is not free: add it to --free")
-            bounds[name] = low, high = [
-                parse_number(x) if x.strip() else None for x in text.split(":")
-            ]
-            low, high = -math.inf if low is None else low, math.inf if high is None else high
-            if not low < high:
-                raise InputError(f"{low:g} is not below {high:g}")
-            for start in [0.0] if name in request.entry.arrays else request.values_of(name):
-                if not low <= start <= high:
-                    raise InputError(f"it starts outside, at {start:g}: --set it within")
+            bounds[name] = [parse_number(x) if x.strip() else None for x in text.split(":")]
+            starts = [0.0] if name in request.entry.arrays else request.values_of(name)
+            check_bounds(name, bounds[name], starts)
     return bounds
 
 
@@ -146,11 +137,7 @@ def _sweep(request: Request, args: Namespace) -> dict[str, Any]:
             total *= count_of(text)
             if name in request.params or any(name in case.params for case in request.cases):
                 raise InputError("it is also set to a value: either scan it or set it")
-    if total > MAX_CASES:
-        raise InputError(
-            f"a sweep holds at most {MAX_CASES:,} cases, not {total:,}: "
-            "take fewer atoms or values, or split it up"
-        )
+    check_cases(total)
     for name, text in texts.items():
         with located(f"--scan {name}"):
             scan[name] = series(text)
@@ -166,7 +153,7 @@ def _sensitivity(request: Request, args: Namespace) -> dict[str, Any]:
         options["free"] = _free(request, args.free)
     if args.within is not None:
         _needs("--within", "--optimum", args.optimum)
-        options["within"] = number("--within", args.within) / PER_HARTREE[args.units]
+        options["within"] = number("--within", args.within) / UNITS[args.units].per_hartree
         check_range("--within, in hartree,", options["within"], 1e-12, 1e3)
     return options
 

@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from jatom import __version__
-from jatom.cli.catalogue import CRITERIA, MODELS, OBSERVABLES, UNITS
+from jatom.cli.catalogue import CRITERIA, MODELS, OBSERVABLES
 from jatom.errors import InputError
+from jatom.units import UNITS
 
 _OVERVIEW = """\
 examples:

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from jatom.cli.catalogue import MODELS, PLOT_SUFFIXES, Entry
+from jatom.atomic import PLOT_SUFFIXES, RESULT_SUFFIXES, check_destination
+from jatom.cli.catalogue import MODELS, Entry
 from jatom.cli.values import assignments, check_choice, number
 from jatom.errors import InputError
-from jatom.io.atomic import RESULT_SUFFIXES, check_destination
-from jatom.io.case_list import Case, read_case_list
+from jatom.lists.case_list import Case, read_case_list
 from jatom.species import parse_selection
 from jatom.species.settings import Grid, Settings
 

@@ -4,21 +4,19 @@ import contextlib
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from jatom.formats.tables import Table
 
 _MOST_STYLED_CELLS = 3000  # beyond these Rich takes longer than the atoms do
 _PATIENCE = 2.0  # seconds before progress is shown
 
 
-class Column(NamedTuple):
+class _Text(NamedTuple):
     heading: str
     cells: list[str]
-    numeric: bool = False
-
-
-class Table(NamedTuple):
-    title: str
-    columns: list[Column]
+    numeric: bool
 
 
 def say(text: str) -> None:
@@ -31,21 +29,25 @@ def complain(message: str) -> None:
         print("jatom:", *message.split(), file=sys.stderr, flush=True)
 
 
-def print_table(table: Table) -> None:
+def print_table(table: "Table", upright: bool) -> None:
     """No cell is ever cut or folded: a narrow terminal wraps whole lines."""
+    columns = [_Text(column.heading, column.cells(), column.numeric) for column in table.columns]
+    if upright:  # a lone row runs down the page
+        names, values = [c.heading for c in columns], [c.cells[0] for c in columns]
+        columns = [_Text(names[0], names[1:], False), _Text(values[0], values[1:], True)]
     say(f"\n{table.title}" if table.title else "")
-    if sys.stdout.isatty() and sum(len(c.cells) for c in table.columns) <= _MOST_STYLED_CELLS:
-        _print_styled(table.columns)
+    if sys.stdout.isatty() and sum(len(c.cells) for c in columns) <= _MOST_STYLED_CELLS:
+        _print_styled(columns)
         return
     padded = []
-    for heading, cells, numeric in table.columns:
+    for heading, cells, numeric in columns:
         width, pad = max(map(len, [heading, *cells])), str.rjust if numeric else str.ljust
         padded.append([pad(text, width) for text in [heading, "-" * width, *cells]])
     for row in zip(*padded, strict=True):
         say("  ".join(row).rstrip())
 
 
-def _print_styled(columns: list[Column]) -> None:
+def _print_styled(columns: list[_Text]) -> None:
     from rich import box, console, table, text
 
     drawn = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))

@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterable
 from decimal import Decimal
 
 from jatom.errors import InputError
-from jatom.io.text import located, parse_number
+from jatom.lists.text import located, parse_number
 from jatom.species import MAX_CASES
 
 

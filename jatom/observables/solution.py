@@ -1,8 +1,7 @@
 """The result of `solve`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import equinox as eqx
@@ -12,28 +11,19 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import ArrayLike
 
-from jatom.display import Result, tally
 from jatom.errors import InputError
+from jatom.formats.recorder import Recorder
 from jatom.models.base import scalar_parameters
 from jatom.models.hartree import OrbitalDependent
 from jatom.observables import corrections, functions, integrals
 from jatom.observables.energies import energies
 from jatom.observables.orbitals import Orbitals
+from jatom.observables.result import QUANTITIES, Origin, Result, is_traced
 from jatom.radial.width import is_wide
 from jatom.scf.local import Field
 from jatom.scf.solver import Case, self_consistent
 from jatom.scf.status import Status
 from jatom.species import Shell, Species
-from jatom.species.settings import Settings
-
-
-@dataclass(frozen=True)
-class Origin:
-    """The model's class, its tail and the options with which a solution was made."""
-
-    model: str
-    latter: bool
-    settings: Settings
 
 
 class Solution(Result):
@@ -222,9 +212,21 @@ class Solution(Result):
             return picked
         return trim(picked, int(np.sum(np.asarray(used), axis=-1).max(initial=0)))
 
+    def _record(self, kind: str = "solve") -> Recorder:
+        if self.origin is None or is_traced(self):
+            raise InputError("only a finished result can be saved: do it outside jit, vmap or grad")
+        out = Recorder(self.origin.attributes(kind, self.parameters), np.shape(self.converged))
+        electrons = np.sum(np.asarray(self.occupations), axis=-1)
+        out.report.add_atoms(*map(out.flat, (self.names, self.Z, electrons, self.configs)))
+        out.label("orbital", out.flat(orbital_labels(self._orbitals.system)))
+        out.judge(self.status)
+        for name, quantity in QUANTITIES.items():
+            out.add(name, getattr(self, quantity.field), quantity.units, *quantity.dims)
+        for name, value in self.parameters.items():
+            out.add(name, value)
+        return out
+
     def _summary(self) -> str:
-        if self.converged.ndim:
-            return tally(self.converged)
         return f"status={self.status!r}, energy_hf={float(self.energy_hf):.8f}"
 
     def _observe(self, observable: Callable[..., Array], *args: Any) -> Array:
@@ -279,6 +281,7 @@ def trim(solution: Solution, count: int) -> Solution:
 def orbital_labels(system: Any) -> np.ndarray:
     """An array with the name of each lane, which is empty for an unused one."""
 
+    @cache
     def label(n: float, l: float, kappa: float, used: bool) -> str:
         side = 0 if l == 0 or not system.dirac else -1 if kappa > 0 else 1
         return Shell(int(n), int(l), side).label if used else ""

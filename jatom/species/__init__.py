@@ -11,22 +11,3 @@ from jatom.species.configuration import (
 from jatom.species.elements import MAX_Z, atomic_number, mass_number, symbol
 from jatom.species.ground_states import MIN_CHARGE, ground_state
 from jatom.species.selection import MAX_CASES, Species, parse_selection, parse_species
-
-__all__ = [
-    "MAX_CASES",
-    "MAX_L",
-    "MAX_N",
-    "MAX_SHELLS",
-    "MAX_Z",
-    "MIN_CHARGE",
-    "Shell",
-    "Species",
-    "atomic_number",
-    "format_configuration",
-    "ground_state",
-    "mass_number",
-    "parse_configuration",
-    "parse_selection",
-    "parse_species",
-    "symbol",
-]

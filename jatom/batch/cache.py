@@ -1,0 +1,166 @@
+"""Compiled programs on disk, so that a second run skips tracing and compiling."""
+
+import contextlib
+import hashlib
+import os
+import platform
+import re
+import sys
+import time
+import warnings
+from functools import cache
+from pathlib import Path
+
+from jatom.atomic import write_atomically
+
+MAX_BYTES = 512 * 2**20
+
+_PACKAGE = Path(__file__).parents[1]
+_ENTRY = re.compile(r"[0-9a-f]{64}\.program")
+_TEMPORARY = re.compile(r"\.jatom-[0-9a-f]{16}\.tmp")
+_ABANDONED_AFTER = 3600  # seconds
+_CPU_FIELDS = re.compile(r"(vendor_id|cpu family|model|flags|features|isa|cpu (impl|part))", re.I)
+_HARMLESS_SETTINGS = re.compile(r"_log_|_logging_|_cache_|_dump_|traceback")
+
+
+def enable_cache(directory: str | os.PathLike[str] | None = None) -> None:
+    """Keep the compiled programs of built-in models on disk, as the command line does.
+
+    Programs are code, so a directory that someone else could write to is refused with a warning.
+    A damaged, full or read-only cache only costs time.
+
+    Args:
+        directory: By default `JATOM_CACHE_DIR`, or else the user's cache directory.
+    """
+    from jatom.batch import programs
+
+    programs.store = None
+    path = Path(os.path.expanduser(directory or _default_directory())).absolute()
+    try:
+        path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        private = _is_private(path.stat())
+    except OSError:
+        return
+    if private:
+        programs.store = DiskStore(path)
+    else:
+        warnings.warn(
+            f"the cache is off, because other users can write to {path}: "
+            "set JATOM_CACHE_DIR to a directory of your own, with mode 700",
+            stacklevel=2,
+        )
+
+
+class DiskStore:
+    """One file a program: a checksum of its name and content, then the content.
+
+    The name is a hash of all that the program depends on, so an entry is never stale, only unused.
+    The least recently used go when the directory outgrows `max_bytes`.
+    """
+
+    def __init__(self, directory: Path, max_bytes: int = MAX_BYTES) -> None:
+        self.directory, self.max_bytes = directory, max_bytes
+        self._source = _source_hash()
+
+    def load(self, key: str) -> bytes | None:
+        path = self._path(key)
+        try:
+            status = path.lstat()
+            if not (path.is_file() and _is_private(status) and status.st_size <= self.max_bytes):
+                return None
+            with open(path, "rb") as file:
+                if not os.path.samestat(status, os.fstat(file.fileno())):
+                    return None
+                checksum, content = file.read(32), file.read()
+        except OSError:
+            return None
+        if checksum != _checksum(path, content):
+            return None
+        with contextlib.suppress(OSError):
+            os.utime(path)
+        return content
+
+    def save(self, key: str, content: bytes) -> None:
+        path, size = self._path(key), len(content) + 32
+        # Code that was edited during this run may or may not be the code that was compiled.
+        if size <= self.max_bytes and _source_hash() == self._source:
+            with contextlib.suppress(OSError):
+                path.unlink(missing_ok=True)
+                self._shrink(self.max_bytes - size)
+                write_atomically(path, [_checksum(path, content), content], mode=0o600)
+
+    def _path(self, key: str) -> Path:
+        name = hashlib.sha256(repr((key, self._source, _environment())).encode()).hexdigest()
+        return self.directory / f"{name}.program"
+
+    def _shrink(self, room: int) -> None:
+        """Delete the oldest entries, and what killed runs left half written, but no other file."""
+        entries = []
+        for path in self.directory.iterdir():
+            with contextlib.suppress(OSError):  # another run may be deleting too
+                status = path.lstat()
+                age = time.time() - status.st_mtime
+                if _ENTRY.fullmatch(path.name):
+                    entries.append((age, status.st_size, path))
+                elif _TEMPORARY.fullmatch(path.name) and age > _ABANDONED_AFTER:
+                    path.unlink()
+        for _, size, path in sorted(entries):
+            room -= size
+            if room < 0:
+                with contextlib.suppress(OSError):
+                    path.unlink()
+
+
+def _default_directory() -> str:
+    if chosen := os.environ.get("JATOM_CACHE_DIR"):
+        return chosen
+    import platformdirs
+
+    return platformdirs.user_cache_dir("jatom", appauthor=False)
+
+
+def _is_private(status: os.stat_result) -> bool:
+    """Whether only this user can write there. Windows keeps that in the profile's access list."""
+    return os.name == "nt" or (status.st_uid == os.geteuid() and not status.st_mode & 0o022)
+
+
+def _checksum(path: Path, content: bytes) -> bytes:
+    digest = hashlib.sha256(path.name.encode())
+    digest.update(content)
+    return digest.digest()
+
+
+def _source_hash() -> str:
+    digest = hashlib.sha256()
+    for path in sorted(_PACKAGE.rglob("*.py")):
+        digest.update(b"\0" + bytes(path.relative_to(_PACKAGE)) + b"\0" + path.read_bytes())
+    return digest.hexdigest()
+
+
+def _environment() -> tuple:
+    """All but jatom's own code that decides what a program compiles to, or where it can run."""
+    import equinox
+    import jax
+    import jaxlib
+    import numpy
+
+    versions = [module.__version__ for module in (jax, jaxlib, numpy, equinox)]
+    devices = [(d.platform, d.device_kind, d.client.platform_version) for d in jax.local_devices()]
+    settings = sorted(
+        (name, str(value))
+        for name, value in jax.config.values.items()
+        if not _HARMLESS_SETTINGS.search(name)
+    )
+    return sys.version, versions, devices, _processor(), settings, os.environ.get("XLA_FLAGS", "")
+
+
+@cache
+def _processor() -> list[str]:
+    """The CPU's model and instruction sets; where those are not listed, the machine's name."""
+    try:
+        with open("/proc/cpuinfo") as file:
+            first = file.read(2**14).partition("\n\n")[0]
+    except OSError:
+        first = ""
+    fields = [line for line in first.splitlines() if _CPU_FIELDS.match(line)]
+    return [sys.platform, platform.machine(), *(fields or [platform.node()])]

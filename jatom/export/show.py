@@ -1,0 +1,134 @@
+"""The quantities that a report holds only on request, by the names of `--show`."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from jatom.errors import InputError
+from jatom.formats.recorder import Recorder
+from jatom.formats.report import Report, shell_of
+from jatom.observables.result import Result
+from jatom.observables.solution import Solution
+
+_WEIGHTS = "the integral of f(r) dr is the sum of weight times f"
+_ORBITALS = "P = rR, positive near the nucleus; the sum of weight times (P^2 + Q^2) is 1"
+_DENSITY = "4 pi r^2 rho; the sum of weight times radial_density is the number of electrons"
+
+
+def observe(
+    result: Result,
+    show: Iterable[str],
+    powers: Sequence[float] | None = None,
+    s_values: Sequence[float] | None = None,
+) -> Report:
+    """The result's report, with these observables added."""
+    if not isinstance(result, Result):
+        raise InputError(
+            "only a Solution, Fit, Binding, Transition, Sensitivity or Dataset can be saved, "
+            f"not a {type(result).__name__}"
+        )
+    out, s = result._record(), result._solution
+    report = out.report
+    for name in dict.fromkeys(show):
+        match name:
+            case "eigenvalues":
+                pass  # every report has them
+            case "parts":
+                for part in ("kinetic", "nuclear", "hartree", "exchange", "xc"):
+                    out.add(f"energy_{part}", getattr(s, f"energy_{part}"), "ha")
+            case "virial":
+                out.add("virial_ratio", s.virial_ratio)
+            case "one-electron":
+                out.add("core_energy", s.core_energies, "ha", "orbital")
+                out.add("one_electron_energy", s.one_electron_energies, "ha", "orbital")
+            case "slater":
+                _slater(out, s)
+            case "moments":
+                report.add_coord("power", "power", np.array(powers or (-1, 1, 2), float))
+                moments = np.stack([np.asarray(s.moment(n)) for n in report["power"]], axis=-1)
+                out.add("moment", moments, "bohr^power", "orbital", "power")
+            case "overlaps":
+                _overlaps(out, s)
+            case "spin-orbit":
+                out.add("spin_orbit", s.spin_orbit, "ha", "orbital")
+            case "corrections":
+                _corrections(out, s)
+            case "scattering":
+                report.add_coord(
+                    "s", "s", np.array(s_values or np.arange(16) / 10, float), "1/angstrom"
+                )
+                out.add("scattering_factor", s.scattering_factor(report["s"]), "", "s")
+            case "susceptibility":
+                out.add("susceptibility", s.susceptibility, "cm^3/mol")
+            case "orbitals" | "density" | "potential":
+                _on_grid(out, s, name)
+            case _:
+                raise InputError(f"cannot show {name!r}: `jatom solve --help` lists the names")
+    return report
+
+
+def _pairs(out: Recorder) -> np.ndarray:
+    """Begin the dimension `partner`, and give l and 2j of each orbital; 2j is 2l + 1 without j."""
+    out.places["partner"] = out.places["orbital"]
+    out.report.add_coord("partner", "partner", out.report["orbital"])
+    shells = [shell_of(label) for label in out.report["orbital"].tolist()]
+    return np.array([(shell.l, 2 * shell.l + (shell.side or 1)) for shell in shells]).T
+
+
+def _keep(report: Report, name: str, allowed: np.ndarray) -> None:
+    values = np.where(allowed, report[name], np.nan)
+    report.variables[name] = report.variables[name]._replace(values=values)
+
+
+def _slater(out: Recorder, s: Solution) -> None:
+    """F^k and G^k where their angular factors do not vanish. G^k(a, a) is F^k(a, a)."""
+    l, two_j = (x[:, None, None] for x in _pairs(out))
+    other_l, other_two_j, k = l.swapaxes(0, 1), two_j.swapaxes(0, 1), np.arange(2 * l.max() + 1)
+    direct = (k % 2 == 0) & (k < np.minimum(two_j, other_two_j))
+    exchange = (k >= abs(l - other_l)) & (k <= l + other_l) & ((k + l + other_l) % 2 == 0)
+    if s._orbitals.system.dirac:
+        exchange &= (2 * k >= abs(two_j - other_two_j)) & (2 * k <= two_j + other_two_j)
+    exchange &= ~np.eye(len(l), dtype=bool)[..., None]
+
+    out.report.add_coord("multipole", "multipole", k)
+    for name, allowed in [("slater_f", direct), ("slater_g", exchange)]:
+        values = np.stack([np.asarray(getattr(s, name)(int(i))) for i in k], axis=-1)
+        out.add(name, values, "ha", "orbital", "partner", "multipole")
+        _keep(out.report, name, allowed)
+
+
+def _overlaps(out: Recorder, s: Solution) -> None:
+    l, two_j = _pairs(out)
+    out.add("overlap", s.overlaps, "", "orbital", "partner")
+    _keep(out.report, "overlap", (l == l[:, None]) & (two_j == two_j[:, None]))
+
+
+def _corrections(out: Recorder, s: Solution) -> None:
+    """Cowan's. The Dirac equation already holds the relativistic ones."""
+    report = out.report
+    terms = {"energy_relativistic": [] if s._orbitals.system.dirac else ["mass_velocity", "darwin"]}
+    terms["energy_correlation"] = ["correlation"]
+    total = report["energy_hf"]
+    for whole, parts in terms.items():
+        for part in parts:
+            out.add(part, getattr(s, part), "ha", "orbital")
+        if parts:
+            out.add(whole, getattr(s, whole), "ha")
+            total = total + report[whole]
+    out.add("energy_total", total.reshape(out.shape), "ha")
+
+
+def _on_grid(out: Recorder, s: Solution, name: str) -> None:
+    if "r" not in out.report.variables:
+        out.add("r", s.r, "bohr", "point")
+        out.add("weight", s.weights, "bohr", "point", normalisation=_WEIGHTS)
+    if name == "orbitals":
+        small = s.small_components if s._orbitals.system.dirac else None
+        out.add("P", s.orbitals, "bohr^-1/2", "orbital", "point", normalisation=_ORBITALS)
+        out.add("Q", small, "bohr^-1/2", "orbital", "point", normalisation=_ORBITALS)
+    elif name == "density":
+        out.add("radial_density", s.radial_density, "1/bohr", "point", normalisation=_DENSITY)
+    else:
+        dims = ["point"] if s._orbitals.common else ["orbital", "point"]
+        out.add("potential", s.potential, "ha", *dims)
+        out.add("exchange_potential", s.exchange_potential, "ha", *dims)

@@ -1,0 +1,203 @@
+"""Reports as CSV: the layout in `#` lines, then one row a case, or a case and grid point.
+
+Any further dimension makes one column for each of its labels, as in `eigenvalue[2p]`. The `#`
+lines hold no comma, semicolon or quotation mark, so a spreadsheet saves them as it found them.
+"""
+
+import csv
+import io
+import json
+import math
+import re
+from collections.abc import Callable, Iterator
+from typing import Any
+from urllib.parse import quote, unquote
+
+import numpy as np
+
+from jatom.errors import InputError
+from jatom.formats.report import SPARSE, Report, is_blank
+from jatom.formats.schema import check_format, common_values, fill, layout_of, outline
+from jatom.lists.text import located, parse_local_number
+
+_BLOCK = 1024  # rows that are turned into text at a time
+_HEADER_LINE = re.compile(r'[\s,;"]*#\s*(\w+)(?:\.([^\s:]+))?:\s*(.*?)[\s,;"]*')
+# A spreadsheet would run such text as a formula, or trim it; an apostrophe in front prevents it.
+_UNSAFE_TEXT = re.compile(r"^[\s=+\-@'#]|\s$|\xa0")
+_TRUTH = {"true": True, "false": False, "1": True, "0": False}
+
+
+def write_csv(report: Report) -> Iterator[str]:
+    """The text, in pieces."""
+    rows = _rows(report)
+    common = common_values(report, rows)
+    columns = []
+    first = [name for name, v in report.variables.items() if v.is_coord]
+    for name in dict.fromkeys([*first, *report.listed("parameters"), *report.variables]):
+        if name not in common:
+            variable, headings = report.variables[name], _headings(report, name)
+            table = variable.along(rows).reshape(math.prod(rows.values()), len(headings))
+            sparse = bool(set(variable.beyond(rows)) & set(SPARSE))
+            pairs = zip(headings, table.T, strict=True)
+            columns += [pair for pair in pairs if not (sparse and is_blank(pair[1]).all())]
+    # Booleans go last, so that a file that was cut short ends in half a word, not in fewer digits.
+    columns.sort(key=lambda column: (column[1].dtype.kind == "b", "[" in column[0]))
+
+    yield f"# format: {report.attrs['format']}\n# columns: {len(columns)}\n"
+    for section, entries in (layout_of(report) | {"common": common}).items():
+        yield from (f"# {section}.{quote(k)}: {_encode(value)}\n" for k, value in entries.items())
+    yield ",".join(_text_cell(heading) for heading, _ in columns) + "\n"
+    for start in range(0, math.prod(rows.values()), _BLOCK):
+        cells = [_cells(values[start : start + _BLOCK]) for _, values in columns]
+        yield "".join((",".join(row) or '""') + "\n" for row in zip(*cells, strict=True))
+
+
+def read_csv(text: str) -> Report:
+    lines = io.StringIO(text, newline="")
+    header, line, number = _read_header(lines)
+    report = outline(header)
+    rows = _rows(report)
+    common = common_values(report, rows)
+    for name in common:
+        fill(report, name, header["common"][name], {})
+    if not header["columns"]:
+        return report
+
+    delimiter = max(",;\t|", key=line.count)
+    columns, numbers = _read_table(line, lines, delimiter, number, math.prod(rows.values()))
+    used = 0
+    for name, variable in report.variables.items():
+        if name not in common:
+            headings, dtype = _headings(report, name), variable.values.dtype
+            table = np.empty((len(numbers), len(headings)), object)
+            table[...] = variable.along(rows).reshape(table.shape)
+            for i, heading in enumerate(headings):
+                cells = columns.get(heading) or columns.get(heading.casefold())
+                if cells:
+                    table[:, i] = _values(cells, _reader(dtype, delimiter), heading, numbers)
+                    used += 1
+                elif not set(variable.beyond(rows)) & set(SPARSE):
+                    raise InputError(f"line {number}: the column {heading} is missing")
+            fill(report, name, table.tolist(), rows)
+    if used != header["columns"]:
+        raise InputError(f"line {number}: {used} of its {header['columns']} columns are left")
+    return report
+
+
+def _rows(report: Report) -> dict[str, int]:
+    return report.cases | {dim: size for dim, size in report.sizes.items() if dim == "point"}
+
+
+def _headings(report: Report, name: str) -> list[str]:
+    positions = report.positions(report.variables[name].beyond(_rows(report)))
+    return [name + "".join(f"[{label}]" for label in labels) for labels in positions]
+
+
+def _encode(value: Any) -> str:
+    """JSON with | for its commas and ' for its quotation marks."""
+    text = json.dumps(value, separators=("\0", ": "), allow_nan=False)
+    text = re.sub("[,;|']", lambda found: f"\\u{ord(found[0]):04x}", text)
+    return text.replace('"', "'").replace("\0", " | ")
+
+
+def _decode(text: str) -> Any:
+    return json.loads(text.replace("'", '"').replace("|", ","))
+
+
+def _text_cell(text: str) -> str:
+    text = "'" + text if _UNSAFE_TEXT.search(text) else text
+    return '"' + text.replace('"', '""') + '"' if re.search('[,;|#"\t\r\n]', text) else text
+
+
+def _text_value(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") else cell.replace("\xa0", " ").strip()
+
+
+def _cells(values: np.ndarray) -> list[str]:
+    if values.dtype.kind == "U":
+        return [_text_cell(text) for text in values.tolist()]
+    return ["" if x != x else repr(x) for x in values.tolist()]
+
+
+def _read_header(lines: Iterator[str]) -> tuple[dict[str, Any], str, int]:
+    """The entries of the `#` lines, and the line of headings with its number."""
+    header: dict[str, Any] = {"attrs": {}, "sizes": {}, "variables": {}, "common": {}}
+    number, headings = 0, ""
+    for number, line in enumerate(lines, start=1):  # noqa: B007
+        entry = _HEADER_LINE.fullmatch(line)
+        if entry and entry[2] and isinstance(header.get(entry[1]), dict):
+            header[entry[1]][unquote(entry[2])] = _decode(entry[3])
+        elif entry and entry[1] in ("format", "columns") and entry[3].isdecimal():
+            header[entry[1]] = int(entry[3])
+            check_format(header.get("format"))
+        elif header["variables"] and _is_headings(line, header):
+            headings = line
+            break
+    check_format(header.get("format"))
+    if header["columns"] and not headings:
+        raise InputError("the line of column headings is missing")
+    return header, headings, number
+
+
+def _is_headings(line: str, header: dict[str, Any]) -> bool:
+    """Whether the line names variables, as a title above the table does not."""
+    known = {name.casefold() for name in header["variables"]}
+    cells = [cell.strip().strip("\"'").casefold() for cell in re.split("[,;|\t]", line)]
+    named = sum(cell in known or cell.partition("[")[0] in known for cell in cells)
+    return named >= min(header["columns"], 2)
+
+
+def _read_table(
+    headings: str, lines: Iterator[str], delimiter: str, first: int, count: int
+) -> tuple[dict[str, tuple[str, ...]], list[int]]:
+    """The cells under each heading, as written and in lower case, and each row's line number."""
+    names = next(csv.reader([headings], delimiter=delimiter, skipinitialspace=True), [])
+    names = [_text_value(name) for name in names]
+    width = max((i + 1 for i, name in enumerate(names) if name), default=0)
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+    rows, numbers = [], []
+    for row in reader:
+        if row and not row[0].startswith("#") and (width == 1 or "".join(row).strip()):
+            if len(row) < width or "".join(row[width:]).strip():
+                line = first + reader.line_num
+                raise InputError(f"line {line}: it has {len(row)} cells for {width} columns")
+            rows.append(row[:width])
+            numbers.append(first + reader.line_num)
+    if len(rows) != count:
+        raise InputError(f"it has {len(rows)} rows in place of {count}: it was cut or edited")
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise InputError(f"line {first}: the column {twice[0]} occurs twice")
+    columns = dict(zip(names, zip(*rows, strict=True), strict=False))
+    return {name.casefold(): cells for name, cells in columns.items()} | columns, numbers
+
+
+def _reader(dtype: np.dtype, delimiter: str) -> Callable[[str], Any]:
+    def real(cell: str) -> float:
+        try:
+            return float(cell.strip() or "nan")
+        except ValueError:
+            return parse_local_number(cell, comma_is_decimal=delimiter == ";")
+
+    def whole(cell: str) -> int:
+        if not real(cell).is_integer():
+            raise InputError(f"{cell!r} is not a whole number")
+        return int(cell) if cell.strip("-").isdecimal() else int(real(cell))
+
+    def truth(cell: str) -> bool:
+        if cell.strip().lower() not in _TRUTH:
+            raise InputError(f"{cell!r} is neither True nor False")
+        return _TRUTH[cell.strip().lower()]
+
+    readers: dict[str, Callable[[str], Any]] = {"f": real, "b": truth, "U": _text_value}
+    return readers.get(dtype.kind, whole)
+
+
+def _values(cells: tuple[str, ...], read: Callable, heading: str, numbers: list[int]) -> list:
+    values: list = []
+    try:
+        for cell in cells:
+            values.append(read(cell))
+    except InputError:
+        with located(f"line {numbers[len(values)]}, column {heading}"):
+            raise
+    return values

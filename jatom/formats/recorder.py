@@ -1,0 +1,49 @@
+"""Filling a report from a batch, whose axes become the one dimension `atom`."""
+
+from typing import Any
+
+import numpy as np
+
+from jatom.errors import InputError
+from jatom.formats.report import Report, blanks, in_shell_order
+
+
+class Recorder:
+    """It stays in NumPy, because each operation of JAX would have to be compiled."""
+
+    def __init__(self, attrs: dict[str, Any], shape: tuple[int, ...]) -> None:
+        self.report, self.shape = Report(attrs), shape
+        self.places: dict[str, np.ndarray] = {}
+
+    def flat(self, values: Any) -> np.ndarray:
+        values = np.asarray(values)
+        return values.reshape(int(np.prod(self.shape)), *values.shape[len(self.shape) :])
+
+    def label(self, dim: str, names: np.ndarray) -> None:
+        """Begin a dimension of shells from each atom's own names, which are padded with ''."""
+        labels = in_shell_order(filter(None, names.flat))
+        numbers = {label: i for i, label in enumerate([*labels, ""])}
+        self.places[dim] = np.vectorize(numbers.get, otypes=[int])(names)
+        self.report.add_coord(dim, dim, labels)
+
+    def add(self, name: str, values: Any, units: str = "", *dims: str, **attrs: str) -> None:
+        """Add values that have the batch's axes and then `dims`, unless they are None."""
+        if name in self.report.variables:
+            raise InputError(f"the results have their own {name}: rename that parameter")
+        if values is None:
+            return
+        values = self.flat(values)
+        values = values.astype(str) if values.dtype == object else values
+        for axis, dim in enumerate(dims, start=1):
+            if dim in self.places:
+                own, count = np.moveaxis(values, axis, 1), len(self.report[dim])
+                wide = blanks((len(own), count + 1, *own.shape[2:]), own.dtype)
+                wide[np.arange(len(own))[:, None], self.places[dim]] = own
+                values = np.moveaxis(wide[:, :count], 1, axis)
+        self.report.add(name, ("atom", *dims), values, units, **attrs)
+
+    def judge(self, status: Any) -> None:
+        """Give each case its status, in place of any that it had."""
+        status = self.flat(np.broadcast_to(np.asarray(status, str), self.shape))
+        self.report.add("status", ["atom"], status.astype(object))
+        self.report.add("converged", ["atom"], status == "converged")

@@ -1,0 +1,165 @@
+"""Results as labelled arrays: what every table and file is made from.
+
+A `Report` holds what an xarray Dataset does, without the time that xarray takes to import.
+"""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jatom.species.configuration import LETTERS, Shell
+from jatom.units import UNITS, energy_unit
+
+SPARSE = ("orbital", "partner", "shell", "multipole")
+"""Dimensions whose labels are those of all atoms together, so that each atom leaves some blank."""
+
+_ENERGY = re.compile(r"(ha|ry|ev)(\^2)?")
+
+
+class Variable(NamedTuple):
+    dims: tuple[str, ...]
+    values: np.ndarray
+    attrs: dict[str, Any]
+    is_coord: bool = False
+
+    def along(self, sizes: dict[str, int]) -> np.ndarray:
+        """The values with these dimensions as one leading axis, repeated where they are absent."""
+        own = [self.dims.index(dim) for dim in sizes if dim in self.dims]
+        values = np.moveaxis(self.values, own, range(len(own)))
+        rest = values.shape[len(own) :]
+        shape = tuple(size if dim in self.dims else 1 for dim, size in sizes.items())
+        values = np.broadcast_to(values.reshape(shape + rest), (*sizes.values(), *rest))
+        return values.reshape(math.prod(sizes.values()), *rest)
+
+    def beyond(self, dims: Iterable[str]) -> tuple[str, ...]:
+        """Its dimensions that are not among these."""
+        return tuple(dim for dim in self.dims if dim not in dims)
+
+
+@dataclass
+class Report:
+    attrs: dict[str, Any]
+    variables: dict[str, Variable] = field(default_factory=dict)
+
+    def add(
+        self, name: str, dims: Sequence[str], values: Any, units: str = "", **attrs: str
+    ) -> None:
+        attrs = {"units": units, **attrs} if units else attrs
+        self.variables[name] = Variable(tuple(dims), as_array(values), attrs)
+
+    def add_coord(self, name: str, dim: str, values: Any, units: str = "") -> None:
+        self.add(name, [dim], values, units)
+        self.variables[name] = self.variables[name]._replace(is_coord=True)
+
+    def add_atoms(self, names: Any, Z: Any, electrons: Any, configs: Any) -> None:
+        """Begin the dimension `atom`, with what tells each one."""
+        self.add_coord("atom", "atom", names)
+        for name, values in ("Z", Z), ("charge", np.subtract(Z, electrons)):
+            values = np.round(values, 12) + 0.0
+            self.add_coord(name, "atom", values.astype(int) if np.all(values % 1 == 0) else values)
+        self.add_coord("config", "atom", configs)
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.variables[name].values
+
+    @property
+    def sizes(self) -> dict[str, int]:
+        pairs = (zip(v.dims, v.values.shape, strict=True) for v in self.variables.values())
+        return dict(itertools.chain.from_iterable(pairs))
+
+    @property
+    def cases(self) -> dict[str, int]:
+        """The dimensions that run over cases, which are those of `status`, with their sizes."""
+        dims = self.variables["status"].dims if "status" in self.variables else ("atom",)
+        return {dim: self.sizes[dim] for dim in dims if dim in self.sizes}
+
+    def listed(self, attribute: str) -> list[str]:
+        """The variables that an attribute names, such as the model's `parameters`."""
+        names = str(self.attrs.get(attribute, "")).split(",")
+        return [name for name in names if name in self.variables]
+
+    def labels(self, dim: str) -> list[str] | None:
+        """The dimension's coordinate as text, if it has one that tells its positions apart."""
+        index = self.variables.get(dim)
+        if index is None or index.dims != (dim,):
+            return None
+        labels = [
+            x if isinstance(x, str) else repr(x).removesuffix(".0") for x in self[dim].tolist()
+        ]
+        return labels if len(set(labels)) == len(labels) else None
+
+    def positions(self, dims: Iterable[str]) -> Iterator[tuple[str, ...]]:
+        """The labels, or else the numbers, of every combination along these dimensions."""
+        return itertools.product(*(self.labels(d) or map(str, range(self.sizes[d])) for d in dims))
+
+    def in_units(self, units: str) -> "Report":
+        """The report with every energy, and every square of one, in `ha`, `ry` or `ev`."""
+        new, variables = energy_unit(units), dict(self.variables)
+        for name, variable in variables.items():
+            old = _ENERGY.fullmatch(str(variable.attrs.get("units")))
+            if old and old[1] != units:
+                factor = (new.per_hartree / UNITS[old[1]].per_hartree) ** (2 if old[2] else 1)
+                attrs = variable.attrs | {"units": units + (old[2] or "")}
+                variables[name] = variable._replace(
+                    values=as_array(variable.values * factor), attrs=attrs
+                )
+        return Report(self.attrs | {"units": units}, variables)
+
+
+def as_array(values: Any) -> np.ndarray:
+    """A NumPy array, with text as strings rather than objects."""
+    array = np.asarray(values)
+    return array.astype(str) if array.dtype.kind in "OT" else array
+
+
+def blanks(shape: Sequence[int], dtype: np.dtype) -> np.ndarray:
+    """What stands where there is nothing to give: NaN, empty text, 0 or False."""
+    return np.full(shape, np.nan, dtype) if dtype.kind == "f" else np.zeros(shape, dtype)
+
+
+def is_blank(values: np.ndarray) -> np.ndarray:
+    return np.isnan(values) if values.dtype.kind == "f" else values == blanks((), values.dtype)
+
+
+def shell_of(label: str) -> Shell:
+    name = label.rstrip("+-")
+    return Shell(int(name[:-1]), LETTERS.index(name[-1]), label.count("+") - label.count("-"))
+
+
+def in_shell_order(labels: Iterable[str]) -> list[str]:
+    """Each orbital's label once, sorted by n, l and j."""
+    return sorted(set(labels), key=shell_of)
+
+
+def concatenate(parts: list[Report]) -> Report:
+    """The reports of successive blocks of atoms as one."""
+    if len(parts) == 1:
+        return parts[0]
+    whole = Report(parts[0].attrs, dict(parts[0].variables))
+    labels: dict[str, list] = {}
+    for dim in set(SPARSE) & set(whole.sizes):
+        found = {label for part in parts for label in part[dim].tolist()}
+        labels[dim] = sorted(found) if dim == "multipole" else in_shell_order(found)
+        whole.add_coord(dim, dim, labels[dim])
+
+    def widened(part: Report, name: str) -> np.ndarray:
+        dims, values = part.variables[name][:2]
+        shape = [len(labels[dim]) if dim in labels else part.sizes[dim] for dim in dims]
+        places = [
+            [labels[dim].index(x) for x in part[dim].tolist()] if dim in labels else range(size)
+            for dim, size in zip(dims, shape, strict=True)
+        ]
+        wide = blanks(shape, values.dtype)
+        wide[np.ix_(*places)] = values
+        return wide
+
+    for name, variable in whole.variables.items():
+        if "atom" in variable.dims:
+            values = np.concatenate([widened(part, name) for part in parts])
+            whole.variables[name] = variable._replace(values=values)
+    return whole

@@ -1,0 +1,180 @@
+"""Which tables a report is shown as, and how their numbers look."""
+
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jatom.formats.json_format import model_name
+from jatom.formats.report import SPARSE, Report, is_blank
+from jatom.species.settings import Settings
+from jatom.units import UNITS
+
+_ORBITAL_BASICS = ["occupation", "eigenvalue"]
+_NEVER_PRINTED = {"status", "converged", "bound", "hole_status", "gradient", "curvature", "steps"}
+_ACROSS = ("power", "shell", "other_parameter")  # as a last dimension, these run across the page
+_MOST_SLOPES = 3
+_EXACT = {"occupation": "g", "s": "g", "power": "g", "fit_weight": "g", "within": "g"}
+_ROUGH = {"gradient": ".1e", "curvature": ".4g"}
+
+
+class Column(NamedTuple):
+    heading: str
+    values: np.ndarray
+    style: str = ""  # the format of real numbers
+
+    @property
+    def numeric(self) -> bool:
+        return self.values.dtype.kind != "U"
+
+    def cells(self, rows: slice = slice(None)) -> list[str]:
+        return ["-" if x != x else format(x, self.style) for x in self.values[rows].tolist()]
+
+
+class Table(NamedTuple):
+    title: str
+    columns: list[Column]
+
+
+def heading(report: Report) -> str:
+    """The model, the parameters that all cases share, and the options that are not the usual."""
+    attrs, usual = report.attrs, vars(Settings())
+    settings = {k: v for k, v in json.loads(attrs["settings"]).items() if v != usual[k]}
+    words = [f"{name} = {report[name].flat[0]:.10g}" for name in _constants(report)]
+    words += ["Latter tail"] * attrs["latter"] + ["Dirac equation"] * settings.pop("dirac", False)
+    grid = settings.pop("grid", {})
+    words += [f"{k} = {v}" for k, v in (settings | grid).items() if v is not None]
+    if "criterion" in attrs:
+        words += [f"criterion {attrs['criterion']}"] + ["shared"] * attrs["shared"]
+    return ", ".join([f"Model {model_name(attrs['model'])}", *words])
+
+
+def tables(report: Report, show: Sequence[str] = (), with_grid: bool = False) -> Iterator[Table]:
+    """One row a case, then one table for each set of further dimensions."""
+    hidden = _NEVER_PRINTED | {*_constants(report), *_ORBITAL_BASICS}
+    if report.attrs.get("criterion") == "energy" and not report.attrs["shared"]:
+        hidden.add("objective")
+    groups = defaultdict(list)
+    for name, variable in report.variables.items():
+        if not variable.is_coord and name not in hidden:
+            dims = variable.beyond(report.cases)
+            groups[("point",) if "point" in dims else dims].append(name)
+
+    single, kind = report["status"].size == 1, report.attrs["kind"]
+    yield _cases(report, groups.pop((), []), single)
+    orbitals = groups.pop(("orbital",), [])
+    if orbitals or "eigenvalues" in show or (single and kind in ("solve", "fit")):
+        yield _details(report, _ORBITAL_BASICS + orbitals, ("orbital",))
+    for dims, names in groups.items():
+        if dims == ("point",) and not with_grid:
+            continue
+        if dims[-1] in _ACROSS and len(dims) > 1:
+            yield from (_details(report, [name], dims[:-1], titled=True) for name in names)
+        else:
+            yield _details(report, names, dims)
+
+
+def _constants(report: Report) -> list[str]:
+    varied = [*report.listed("free"), *report.cases]
+    scalars = [name for name in report.listed("parameters") if name not in varied]
+    return [name for name in scalars if np.all(report[name] == report[name].flat[0])]
+
+
+def _cases(report: Report, names: list[str], single: bool) -> Table:
+    rows, parameters = report.cases, report.listed("parameters")
+    names = sorted(names, key=lambda name: (name not in parameters, not name.startswith("final_")))
+    if report.attrs["kind"] == "transition":
+        names = [name for name in names if not name.startswith("energy_")]
+    elif report.attrs["kind"] == "fit" and report.attrs["criterion"] != "match-hf" and not single:
+        names = [name for name in names if name != "energy_functional"]
+    atom, *scanned = rows
+    names = [atom, *["config"] * (report.attrs["kind"] != "sweep"), *scanned, *names]
+    columns = [_column(report, name, report.variables[name].along(rows)) for name in names]
+    if "gradient" in report.variables:
+        columns += [*_slopes(report), _column(report, "steps", report["steps"])]
+    columns.append(_column(report, "status", report["status"].ravel()))
+    return Table("", columns)
+
+
+def _slopes(report: Report) -> Iterator[Column]:
+    """A fit's gradient and the diagonal of its curvature; with many parameters, only a norm."""
+    free = report["parameter"].tolist()
+    if len(free) > _MOST_SLOPES:
+        yield _column(report, "gradient", np.linalg.norm(report["gradient"], axis=1), " norm")
+        return
+    labels = [f"[{name}]" * (len(free) > 1) for name in free]
+    for i, label in enumerate(labels):
+        yield _column(report, "gradient", report["gradient"][:, i], label)
+    for i, label in enumerate(labels):
+        yield _column(report, "curvature", report["curvature"][:, i, i], label)
+
+
+def _details(
+    report: Report, names: list[str], dims: tuple[str, ...], titled: bool = False
+) -> Table:
+    """One row for each case and position along `dims` that has something to show."""
+    rows = report.cases | {dim: report.sizes[dim] for dim in dims}
+    numbers = []
+    for name in names:
+        variable = report.variables[name]
+        table = variable.along(rows).reshape(math.prod(rows.values()), -1)
+        for labels, values in zip(report.positions(variable.beyond(rows)), table.T, strict=True):
+            numbers.append((name, "".join(f"[{label}]" for label in labels), values))
+    index = dict(zip(rows, np.indices(tuple(rows.values())).reshape(len(rows), -1), strict=True))
+    kept = np.ones(math.prod(rows.values()), bool)
+    if set(dims) & set(SPARSE):
+        kept = ~np.all([is_blank(values) for *_, values in numbers], axis=0)
+    if "partner" in dims:  # each pair once
+        kept &= index["partner"] >= index["orbital"]
+    if "point" in dims:  # a shorter grid repeats its last point
+        kept &= report["weight"].ravel() > 0
+
+    keys = [dim for dim in rows if dim != "atom" or rows["atom"] > 1]
+    columns = [
+        _column(report, dim, report[dim][index[dim][kept]])
+        if dim in report.variables
+        else Column(dim, index[dim][kept])
+        for dim in keys
+    ]
+    for name, label, values in numbers:
+        column = _column(report, name, values[kept], label)
+        columns.append(column._replace(heading=label[1:-1]) if titled else column)
+    if dims == ("orbital",) and not titled and any(notes := _notes(report, rows)[kept]):
+        columns.append(Column("note", notes))
+    across = report.variables[names[0]].dims[-1].replace("_", " ")
+    return Table(f"{_heading(report, names[0])} by {across}" if titled else "", columns)
+
+
+def _notes(report: Report, rows: dict[str, int]) -> np.ndarray:
+    """Why an orbital of a case that was solved lacks a number."""
+    solved = np.isfinite(report.variables["energy_hf"].along(rows))
+    notes = np.where(report.variables["bound"].along(rows), "", "not bound")
+    if "hole_status" in report.variables:
+        holes = report.variables["hole_status"].along(rows)
+        notes = np.where((notes == "") & (holes != "converged"), holes, notes)
+    return np.where(solved, notes, "")
+
+
+def _heading(report: Report, name: str, label: str = "") -> str:
+    units = report.variables[name].attrs.get("units", "1")
+    base, power, exponent = units.partition("^")
+    base = UNITS[base].label if base in UNITS else base
+    return name + label + (f" ({base}{power}{exponent})" if units != "1" else "")
+
+
+def _column(report: Report, name: str, values: np.ndarray, label: str = "") -> Column:
+    real = values.dtype.kind == "f"
+    style = (_EXACT | _ROUGH).get(name) or _style(report, name, values) if real else ""
+    return Column(_heading(report, name, label), values, style)
+
+
+def _style(report: Report, name: str, values: np.ndarray) -> str:
+    """Six decimals, which is the accuracy of an energy, unless they would hide the numbers."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    if name in report.cases:
+        return ".10g"
+    hidden = 0 < largest < 1e-4 or largest > 1e9
+    return ".6e" if hidden or "point" in report.variables[name].dims else "z.6f"

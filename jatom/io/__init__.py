@@ -1,1 +1,0 @@
-"""Files: lists of cases in, results out."""

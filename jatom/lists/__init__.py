@@ -1,0 +1,1 @@
+"""Users' text files and tables, read without JAX or NumPy."""

@@ -1,0 +1,93 @@
+"""What all results share: where they came from, and the record that every output is made of."""
+
+import dataclasses
+import json
+from collections.abc import Iterable
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jaxlib
+import numpy as np
+
+from jatom import __version__
+from jatom.formats.notebook import html
+from jatom.formats.recorder import Recorder
+from jatom.formats.schema import FORMAT
+from jatom.species.settings import Settings
+
+
+class Quantity(NamedTuple):
+    field: str  # of `Solution`
+    units: str
+    dims: tuple[str, ...] = ()
+    swept: bool = True  # whether a sweep keeps it for each case
+
+
+QUANTITIES = {
+    "energy_hf": Quantity("energy_hf", "ha"),
+    "energy_functional": Quantity("energy_functional", "ha"),
+    "occupation": Quantity("occupations", "", ("orbital",), swept=False),
+    "eigenvalue": Quantity("eigenvalues", "ha", ("orbital",)),
+    "bound": Quantity("bound", "", ("orbital",), swept=False),
+}
+"""What the files and tables of every verb say of a solution, by the names that they use."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Origin:
+    """The model's class, its tail and the options with which a solution was made."""
+
+    model: str
+    latter: bool
+    settings: Settings
+
+    def attributes(self, kind: str, parameters: Iterable[str]) -> dict[str, Any]:
+        """For a record, in a form that NetCDF can hold: the nested ones are JSON."""
+        versions = {"jatom": __version__} | {m.__name__: m.__version__ for m in (jax, jaxlib, np)}
+        return {
+            "format": FORMAT,
+            "units": "ha",
+            "kind": kind,
+            "model": self.model,
+            "parameters": ",".join(parameters),
+            "latter": int(self.latter),
+            "settings": json.dumps(dataclasses.asdict(self.settings), default=lambda x: x.item()),
+            "versions": json.dumps(versions),
+        }
+
+
+class Result(eqx.Module):
+    """The base of what the verbs return."""
+
+    @property
+    def _solution(self) -> Any:
+        """The `Solution` whose atoms are the cases of its record."""
+        return getattr(self, "solution", self)
+
+    def _record(self) -> Recorder:
+        """All that it holds, labelled."""
+        raise NotImplementedError
+
+    def _summary(self) -> str:
+        """Of one case."""
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        text = "..."
+        with suppress(AttributeError, TypeError, ValueError):  # it is traced, or a tree map's work
+            ok = np.asarray(getattr(self, "converged", True))
+            tally = f"shape={ok.shape}, {ok.sum()} of {ok.size} converged"
+            text = tally if ok.ndim else self._summary()
+        return f"{type(self).__name__}({text})"
+
+    def _repr_html_(self) -> str:
+        try:
+            return html(type(self).__name__, self._record().report)
+        except (AttributeError, LookupError, TypeError, ValueError):
+            return f"<code>{type(self).__name__}(...)</code>"
+
+
+def is_traced(*trees: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))

@@ -1,0 +1,115 @@
+"""`plot`."""
+
+import io
+import os
+from collections.abc import Mapping
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+from matplotlib.text import Text
+
+from jatom.atomic import PLOT_SUFFIXES, check_destination, write_atomically
+from jatom.errors import InputError
+from jatom.formats.dataset import as_dataset
+from jatom.observables.solution import Solution
+from jatom.plots.differences import draw_binding, draw_sensitivity
+from jatom.plots.landscape import draw_landscape, has_landscape
+from jatom.plots.optima import draw_optima, optima_of
+from jatom.plots.orbitals import draw_solution
+from jatom.plots.style import RED, method
+from jatom.plots.sweeps import draw_sweep
+from jatom.units import Unit, energy_unit
+from jatom.verbs.binding import Binding
+from jatom.verbs.fit_result import Fit
+from jatom.verbs.sensitivity_result import Sensitivity
+
+_DPI = 150
+_NEEDED = {"sweep": ("atom", "Z", "status", "energy_hf"), "fit": ("atom", "Z", "charge", "status")}
+
+
+def plot(
+    result: Any,
+    path: str | os.PathLike[str] | None = None,
+    *,
+    units: str = "ha",
+    landscape: Mapping[str, Any] | None = None,
+) -> Figure:
+    """Draw a result. A failed case is a cross, and a footnote gives its cause.
+
+    >>> from jatom import solve
+    >>> len(plot(solve("Ne")).axes)
+    3
+
+    Args:
+        result: A `Solution`, `Fit`, `Binding` or `Sensitivity`, or the Dataset of a sweep or fit.
+        path: A `.png`, `.svg` or `.pdf` file to write as well.
+        units: Of energies: `ha`, `ry` or `ev`.
+        landscape: For a single fit of one or two scalar parameters: solve the atom around the
+            optimiser's path, and draw that energy curve or valley instead of the orbitals. `{}`
+            takes the fit's own atom and options. It may hold `atom`, the `weights` of a shared
+            fit, and keywords of `sweep`.
+
+    Returns:
+        A Matplotlib figure, which pyplot does not know of.
+    """
+    file = None if path is None else check_destination(path, PLOT_SUFFIXES)
+    if not isinstance(landscape, Mapping | None):
+        raise InputError(f"landscape is a dict, such as {{}}, not {landscape!r}")
+    figure = _draw(result, energy_unit(units), landscape)
+    for text in figure.findobj(Text):
+        text.set(parse_math=False, usetex=False)
+    # Without pyplot, a notebook has no other way to show a figure.
+    figure._repr_png_ = partial(_render, figure)  # type: ignore[attr-defined]
+    if file is not None:
+        _save(figure, file)
+    return figure
+
+
+def _draw(result: Any, unit: Unit, landscape: Mapping[str, Any] | None) -> Figure:
+    if landscape is not None and not (isinstance(result, Fit) and not np.ndim(result.steps)):
+        raise InputError("landscape is for a single fit: take one out of a batch with fit[i]")
+    match result:
+        case Solution():
+            return draw_solution(result, unit)
+        case Fit() if np.ndim(result.steps):
+            optima = optima_of(as_dataset(result._record().report))
+            return draw_optima(optima._replace(title=method(result.solution)))
+        case Fit() if landscape is not None and has_landscape(result):
+            return draw_landscape(result, unit, landscape)
+        case Fit():
+            figure = draw_solution(result.solution, unit)
+            if not result.converged:
+                figure.suptitle(f"{figure.get_suptitle()}   × fit: {result.status}", color=RED)
+            return figure
+        case Binding():
+            return draw_binding(result, unit)
+        case Sensitivity():
+            return draw_sensitivity(result, unit)
+        case xr.Dataset(attrs={"kind": "sweep" | "fit" as kind}):
+            if missing := [name for name in _NEEDED[kind] if name not in result.variables]:
+                raise InputError(f"cannot plot this {kind}: it has no {missing[0]}")
+            if kind == "sweep":
+                return draw_sweep(result, unit)
+            return draw_optima(optima_of(result))
+    raise InputError(
+        f"cannot plot this {type(result).__name__}: give a Solution, Fit, Binding or Sensitivity, "
+        "or the Dataset of a sweep or fit"
+    )
+
+
+def _render(figure: Figure, format: str = "png") -> bytes:
+    buffer = io.BytesIO()
+    figure.savefig(buffer, format=format, dpi=_DPI)
+    return buffer.getvalue()
+
+
+def _save(figure: Figure, path: Path) -> None:
+    content = _render(figure, path.suffix[1:].lower())
+    try:
+        write_atomically(path, [content])
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror or error}") from error

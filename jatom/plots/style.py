@@ -1,0 +1,118 @@
+"""What the figures share: units, colours, titles, and the way a failure is shown."""
+
+import math
+import textwrap
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, Normalize
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
+
+from jatom.observables.solution import Solution
+
+RED = "#d62728"
+"""Only failures have this colour."""
+COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7f3c8d", "#8c6d31", "#444444")
+FAILED: dict[str, Any] = {"marker": "x", "color": RED, "linestyle": "none"}
+_GREEK = {"alpha": "α", "beta": "β", "beta0": "β₀"}
+
+
+def pretty(parameter: Any) -> str:
+    return _GREEK.get(parameter, str(parameter))
+
+
+def new_figure(width: float, height: float) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def panels(count: int, width: float, height: float) -> tuple[Figure, list[Axes]]:
+    """`count` axes of this size in inches, up to three in a row."""
+    columns = 2 if count == 4 else min(count, 3)
+    rows = math.ceil(count / columns)
+    figure = new_figure(max(width * columns, 6.4), max(height * rows, 4) + 0.5)
+    return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
+
+
+def dress(axes: Axes, xlabel: str, ylabel: str, log: str = "") -> None:
+    """Labels and a quiet frame. `log` holds the letters of the logarithmic axes."""
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.92", linewidth=0.8)
+    axes.set_axisbelow(True)
+    for letter in log:
+        axes.set(**{f"{letter}scale": "log"})
+        axis = axes.xaxis if letter == "x" else axes.yaxis
+        axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+        axis.set_minor_formatter(NullFormatter())
+
+
+def colours_by(values: np.ndarray, label: str, axes: Any) -> np.ndarray:
+    """A colour for each of many curves, explained by a bar beside the axes."""
+    shades = ListedColormap(colormaps["viridis"](np.linspace(0, 0.92, 256)))
+    scale = ScalarMappable(Normalize(np.min(values), np.max(values)), shades)
+    ticks = MaxNLocator(integer=bool(np.all(values % 1 == 0)))
+    np.ravel(axes)[0].figure.colorbar(scale, ax=axes, label=label, ticks=ticks, aspect=30)
+    return scale.to_rgba(values)
+
+
+def mark_failed(axes: Axes, x: Any, row: int = 0, **style: Any) -> None:
+    """Crosses along the foot of the axes, where they cannot be read as values."""
+    if len(x):
+        height = np.full(len(x), 0.025 * (1 + row))
+        axes.plot(x, height, transform=axes.get_xaxis_transform(), **FAILED | style)
+
+
+def mark_empty(axes: Axes, status: str) -> None:
+    """The cause, in place of what cannot be drawn."""
+    text = textwrap.fill(f"× {status}", 32)
+    axes.text(0.5, 0.5, text, color=RED, ha="center", va="center", transform=axes.transAxes)
+    axes.set(xticks=[], yticks=[])
+
+
+def list_failures(figure: Figure, names: Any, status: Any) -> None:
+    """A footnote that counts the failed cases and names their causes."""
+    names, status = np.broadcast_arrays(np.asarray(names, object), np.asarray(status, object))
+    failed = status != "converged"
+    causes: dict[str, dict[str, None]] = defaultdict(dict)
+    for name, cause in zip(names[failed], status[failed], strict=True):
+        causes[cause][name] = None
+    if causes:
+        parts = [f"{_some([*who], 6, ', ')} ({cause})" for cause, who in causes.items()]
+        text = f"× {failed.sum():,} of {failed.size:,} failed: {_some(parts, 3, '; ')}"
+        lines = textwrap.fill(text, int(figure.get_figwidth() * 14))
+        figure.supxlabel(lines, color=RED, fontsize=8.5)
+
+
+def _some(items: list[str], most: int, separator: str) -> str:
+    more = f" and {len(items) - most} more" if len(items) > most else ""
+    return separator.join(map(str, items[:most])) + more
+
+
+def first_of(shown: int, count: int, what: str) -> str:
+    """The end of a title that owns up to what was left out."""
+    return f" (the first {shown} of {count:,} {what})" if shown < count else ""
+
+
+def method(solution: Solution) -> str:
+    """The model and the equation, for a title."""
+    if (origin := solution.origin) is None:
+        return ""
+    return origin.model + ", Latter tail" * origin.latter + ", Dirac" * origin.settings.dirac
+
+
+def caption(case: Solution) -> str:
+    """One case's name, configuration and parameters."""
+    values = ", ".join(f"{pretty(name)} = {float(x):.5g}" for name, x in case.parameters.items())
+    return f"{case.names}  {case.configs}   {values}".strip()
+
+
+def leading(solution: Solution, most: int) -> list[tuple[tuple[int, ...], Solution]]:
+    """The index and solution of the first few cases."""
+    shape = solution.converged.shape
+    places = [np.unravel_index(i, shape) for i in range(min(math.prod(shape), most))]
+    return [(tuple(map(int, i)), solution[i] if shape else solution) for i in places]

@@ -1,0 +1,1 @@
+"""Long work: blocks, checkpoints and clusters."""

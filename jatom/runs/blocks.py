@@ -1,0 +1,78 @@
+"""Long work as a list of blocks: saved as they finish, and run here or on a cluster."""
+
+import contextlib
+import os
+from collections.abc import Callable, Generator, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jatom.runs.checkpoint import Arrays, open_checkpoint
+
+
+def run_blocks(
+    function: Callable[[Any], Arrays],
+    blocks: Sequence[Any],
+    *,
+    identity: dict[str, Any],
+    checkpoint: str | os.PathLike[str] | None = None,
+    scheduler: str | None = None,
+    progress: Callable[[int, int], None] | None = None,
+    sizes: Sequence[int] | None = None,
+) -> list[Arrays]:
+    """`function` of each block, in order.
+
+    Args:
+        function: Gives a dict of numeric, boolean or text arrays. It and the blocks must pickle.
+        blocks: The pieces of work.
+        identity: All that the results depend on, as JSON. A checkpoint of another is refused.
+        checkpoint: A directory that keeps finished blocks, which are not computed again. It stays
+            when the run ends: `discard` it once the results are safe.
+        scheduler: The address of a Dask scheduler, whose workers then do the work.
+        progress: Called with the work done and its total.
+        sizes: How much work each block counts for; 1 by default.
+    """
+    sizes = [1] * len(blocks) if sizes is None else sizes
+    results: dict[int, Arrays] = {}
+    with contextlib.ExitStack() as stack:
+        saved = None
+        if checkpoint is not None:
+            identity = identity | {"number of blocks": len(blocks)}
+            saved = stack.enter_context(open_checkpoint(Path(checkpoint), identity))
+            results = {i: block for i in range(len(blocks)) if (block := saved.load(i)) is not None}
+
+        done, total = sum(sizes[i] for i in results), sum(sizes)
+        if progress is not None and done:
+            progress(done, total)
+        missing = {i: block for i, block in enumerate(blocks) if i not in results}
+        finished = stack.enter_context(contextlib.closing(_compute(function, missing, scheduler)))
+        for i, arrays in finished:
+            results[i] = {name: _storable(name, values) for name, values in arrays.items()}
+            if saved is not None:
+                saved.save(i, results[i])
+            done += sizes[i]
+            if progress is not None:
+                progress(done, total)
+    return [results[i] for i in range(len(blocks))]
+
+
+def _compute(
+    function: Callable[[Any], Arrays], blocks: dict[int, Any], scheduler: str | None
+) -> Generator[tuple[int, Arrays], None, None]:
+    if scheduler is None or not blocks:
+        yield from ((i, function(block)) for i, block in blocks.items())
+    else:
+        from jatom.runs.cluster import distribute
+
+        yield from distribute(function, blocks, scheduler)
+
+
+def _storable(name: str, values: Any) -> np.ndarray:
+    """An array that needs no pickle, so that it is the same whether computed or loaded."""
+    array = np.asarray(values)
+    if array.dtype == object and all(isinstance(item, str) for item in array.flat):
+        return array.astype(str)
+    if array.dtype.kind not in "biufcU":
+        raise TypeError(f"{name} must hold numbers, booleans or text, not {array.dtype}")
+    return array

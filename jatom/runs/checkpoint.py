@@ -1,0 +1,187 @@
+"""A directory of finished blocks, from which an interrupted run resumes.
+
+`checkpoint.json` says which run it belongs to. Each `NUMBER.block` is a SHA-256 digest followed by
+a NumPy `.npz` archive. Files appear whole or not at all, and a block whose digest is wrong counts
+as missing, so a crash at any moment costs only the work in flight.
+"""
+
+import contextlib
+import hashlib
+import io
+import json
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from jatom import __version__
+from jatom.atomic import write_atomically
+from jatom.errors import InputError
+
+Arrays = dict[str, np.ndarray]
+
+_FORMAT = 1
+_KIND = "jatom checkpoint"
+_MANIFEST, _LOCK = "checkpoint.json", "checkpoint.lock"
+_BLOCK = re.compile(r"[0-9]{7,}\.block")
+_SCRATCH = re.compile(r"\.jatom-[0-9a-f]+\.tmp")  # what a killed `write_atomically` leaves
+_MOST_MANIFEST_BYTES = 2**28
+_DIGEST_BYTES = 32
+
+
+class Checkpoint:
+    """The blocks of one run, as `open_checkpoint` hands them out."""
+
+    def __init__(self, path: Path, identity: dict[str, Any]) -> None:
+        self._path = path
+        self._run = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).digest()
+
+    def load(self, number: int) -> Arrays | None:
+        """A block, or None if it is missing, damaged or from elsewhere."""
+        try:
+            content = self._file(number).read_bytes()
+        except OSError:
+            return None
+        digest, archive = content[:_DIGEST_BYTES], content[_DIGEST_BYTES:]
+        if digest != self._digest(number, archive):
+            return None
+        with np.load(io.BytesIO(archive), allow_pickle=False) as stored:
+            return {name: stored[f"arr_{i}"] for i, name in enumerate(stored["names"].tolist())}
+
+    def save(self, number: int, arrays: Arrays) -> None:
+        buffer = io.BytesIO()
+        np.savez(buffer, *arrays.values(), names=np.array(list(arrays), str))
+        archive = buffer.getvalue()
+        with _explained(self._path):
+            write_atomically(self._file(number), [self._digest(number, archive), archive])
+
+    def _file(self, number: int) -> Path:
+        return self._path / f"{number:07}.block"
+
+    def _digest(self, number: int, archive: bytes) -> bytes:
+        return hashlib.sha256(self._run + number.to_bytes(8) + archive).digest()
+
+
+@contextlib.contextmanager
+def open_checkpoint(path: Path, identity: dict[str, Any]) -> Iterator[Checkpoint]:
+    """The checkpoint of this identity, begun if need be, and locked against other runs."""
+    identity = json.loads(json.dumps({"jatom version": __version__} | identity, default=_plain))
+    with contextlib.ExitStack() as stack:
+        with _explained(path):
+            _belongs(path, identity)  # a refusal must come before anything is written
+            path.mkdir(parents=True, exist_ok=True)
+            stack.enter_context(_locked(path))
+            if not _belongs(path, identity):
+                manifest = {"kind": _KIND, "format": _FORMAT, "identity": identity}
+                write_atomically(path / _MANIFEST, [json.dumps(manifest, indent=1).encode()])
+        yield Checkpoint(path, identity)
+
+
+def saved_identity(path: str | os.PathLike[str] | None) -> dict[str, Any]:
+    """The identity of the checkpoint that is there, if any."""
+    with contextlib.suppress(OSError):
+        return {} if path is None else _manifest(Path(path)).get("identity", {})
+    return {}
+
+
+def discard(path: str | os.PathLike[str]) -> None:
+    """Remove a checkpoint. Whatever is not one, is not part of it or is in use stays."""
+    path = Path(path)
+    with contextlib.suppress(OSError, InputError):
+        if _manifest(path).get("format") != _FORMAT:
+            return
+        with _locked(path):
+            for file in list(path.iterdir()):
+                if _BLOCK.fullmatch(file.name) or _SCRATCH.fullmatch(file.name):
+                    file.unlink()
+            (path / _MANIFEST).unlink()
+        (path / _LOCK).unlink(missing_ok=True)
+        path.rmdir()
+
+
+def _belongs(path: Path, identity: dict[str, Any]) -> bool:
+    """True for this run's checkpoint, False where one can be begun, and else an error."""
+    if not path.exists():
+        return False
+    if path.is_dir() and all(map(_SCRATCH.fullmatch, set(os.listdir(path)) - {_LOCK})):
+        return False
+    manifest = _manifest(path)
+    if not manifest:
+        raise InputError(f"{path} exists and is not a jatom checkpoint: choose another path")
+    if manifest.get("format") != _FORMAT:
+        cause = f"has format {_brief(manifest.get('format'))}, and this jatom reads {_FORMAT}"
+    elif difference := _difference(manifest["identity"], identity):
+        cause = f"is from other settings ({difference})"
+    else:
+        return True
+    raise InputError(f"the checkpoint {path} {cause}: choose another path, or delete it")
+
+
+def _manifest(path: Path) -> dict[str, Any]:
+    """The contents of `checkpoint.json`; empty unless `path` is a checkpoint."""
+    file = path / _MANIFEST
+    if not file.is_file() or file.stat().st_size > _MOST_MANIFEST_BYTES:
+        return {}
+    with contextlib.suppress(ValueError, TypeError, KeyError, RecursionError):
+        manifest = json.loads(file.read_bytes())
+        if manifest["kind"] == _KIND and isinstance(manifest["identity"], dict):
+            return manifest
+    return {}
+
+
+def _difference(saved: Any, wanted: Any, name: str = "") -> str | None:
+    """The first setting that differs, in words."""
+    if isinstance(saved, dict) and isinstance(wanted, dict):
+        parts = [(saved.get(k), wanted.get(k), f"{name} {k}".strip()) for k in wanted | saved]
+    elif isinstance(saved, list) and isinstance(wanted, list):
+        if len(saved) != len(wanted):
+            return f"the number of {name} was {len(saved)}, and is now {len(wanted)}"
+        parts = [(old, wanted[i], f"{name}[{i}]") for i, old in enumerate(saved)]
+    elif saved == wanted or repr(saved) == repr(wanted):
+        return None
+    else:
+        return f"{name} was {_brief(saved)}, and is now {_brief(wanted)}"
+    return next(filter(None, (_difference(*part) for part in parts)), None)
+
+
+def _brief(value: Any) -> str:
+    text = "not set" if value is None else repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def _plain(value: Any) -> Any:
+    return value.tolist() if hasattr(value, "tolist") else repr(value)
+
+
+@contextlib.contextmanager
+def _locked(path: Path) -> Iterator[None]:
+    """The operating system drops this lock when its process dies, so it is never stale."""
+    import filelock
+
+    lock = filelock.FileLock(path / _LOCK, timeout=0)
+    try:
+        # Some cluster file systems have no locks. There the digests still keep results right.
+        with contextlib.suppress(NotImplementedError):
+            lock.acquire()
+    except filelock.Timeout:
+        raise InputError(
+            f"the checkpoint {path} is in use by another run: wait for it, or choose another path"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+@contextlib.contextmanager
+def _explained(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"cannot write the checkpoint {path}: {error.strerror or error}. What it holds is "
+            "kept: once there is room and permission to write, run the same command to resume"
+        ) from error

@@ -1,0 +1,86 @@
+"""Blocks of work on the workers of a Dask cluster. Dask itself reruns those of a lost worker."""
+
+import contextlib
+import functools
+import itertools
+import pickle
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+from jatom import __version__
+from jatom.errors import InputError
+
+_CONNECT_SECONDS = 10
+_RECOUNT_SECONDS = 5
+"""How often to look for workers that have joined, while no block finishes."""
+_RESUME = "with a checkpoint, the same command resumes"
+
+
+def distribute(
+    function: Callable[[Any], Any], blocks: dict[int, Any], address: str
+) -> Iterator[tuple[int, Any]]:
+    """The number and result of each block as it finishes. It waits while there is no worker."""
+    with _connect(address) as client:
+        from distributed import KilledWorker
+
+        try:
+            yield from _stream(client, function, blocks)
+        except KilledWorker as error:
+            raise InputError(
+                f"one block has brought down several workers of {address}, perhaps for want of "
+                f"memory: see their logs; {_RESUME}"
+            ) from error
+        except (CancelledError, OSError) as error:
+            raise InputError(f"lost the Dask scheduler at {address}: {_RESUME}") from error
+
+
+def _connect(address: str) -> Any:
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError("a scheduler needs Dask: pip install 'jatom[dask]'") from None
+    # Given no address, Dask would start a cluster of its own.
+    if not isinstance(address, str) or not address.strip():
+        raise InputError(f"the scheduler is an address such as tcp://HOST:8786, not {address!r}")
+    try:
+        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"cannot reach a Dask scheduler at {address}: check the address (tcp://HOST:PORT), "
+            "and that `dask scheduler` runs there"
+        ) from error
+
+
+def _stream(
+    client: Any, function: Callable[[Any], Any], blocks: dict[int, Any]
+) -> Iterator[tuple[int, Any]]:
+    """Keeps two blocks in flight for each thread, so that none idles and little is held."""
+    from distributed import wait
+
+    from jatom.runs.shipping import dumps
+
+    task, waiting, left = dumps(function), iter(blocks.items()), len(blocks)
+    running: dict[Any, int] = {}
+    while left:
+        if client.status != "running":
+            raise ConnectionError
+        room = 2 * max(sum(client.nthreads().values()), 1) - len(running)
+        for number, block in itertools.islice(waiting, max(room, 0)):
+            running[client.submit(_work, __version__, task, dumps(block), pure=False)] = number
+        with contextlib.suppress(TimeoutError), client.as_current():
+            wait(list(running), _RECOUNT_SECONDS, return_when="FIRST_COMPLETED")
+        for future in [future for future in running if future.done()]:
+            left -= 1
+            yield running.pop(future), future.result()
+
+
+def _work(version: str, function: bytes, block: bytes) -> Any:
+    """Runs on a worker. To unpickle it the worker imports jatom, which turns on float64."""
+    if version != __version__:
+        raise InputError(f"a worker has jatom {__version__}, not {version}: install the same one")
+    return _load_once(function)(pickle.loads(block))
+
+
+# Each load makes a user's model a new class, whose programs would have to be compiled anew.
+_load_once = functools.lru_cache(maxsize=4)(pickle.loads)

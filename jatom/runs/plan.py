@@ -1,0 +1,145 @@
+"""A verb over atoms and a grid of parameters, cut into blocks that a checkpoint can keep."""
+
+import dataclasses
+import math
+import os
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from jatom.batch.atom import Atoms
+from jatom.batch.chunks import enough_cases
+from jatom.batch.runner import Progress
+from jatom.errors import InputError
+from jatom.models.base import Model, scalar_parameters, with_parameters
+from jatom.runs.blocks import run_blocks
+from jatom.runs.checkpoint import Arrays, saved_identity
+from jatom.runs.fingerprint import digest, fingerprint
+from jatom.species.settings import Settings
+
+BLOCK_CASES = 512
+"""Enough to keep many cores busy."""
+_SIZE = "cases to a block"
+
+
+class Block(NamedTuple):
+    """Some atoms at some points of the flattened grid."""
+
+    rows: slice  # where the atoms stand in the plan
+    points: slice
+    atoms: Atoms
+    values: dict[str, np.ndarray]  # each scalar parameter, as (points, 1) or (atoms,)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.points.stop - self.points.start, len(self.atoms)
+
+
+@dataclasses.dataclass(frozen=True)
+class Plan:
+    """Work whose input has been checked. The model's scalar parameters may differ by atom."""
+
+    command: str
+    atoms: Atoms
+    model: Model
+    settings: Settings
+    options: dict[str, Any]  # the verb's own
+    scan: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return len(self.atoms), *map(len, self.scan.values())
+
+    @property
+    def bare(self) -> Model:
+        """The model without its scalar parameters, which each block brings along."""
+        return with_parameters(self.model, dict.fromkeys(scalar_parameters(self.model)))
+
+    @property
+    def fixed(self) -> dict[str, np.ndarray]:
+        """The scalar parameters that are not scanned: one number, or one for each atom."""
+        names = [name for name in scalar_parameters(self.model) if name not in self.scan]
+        return {name: _per_atom(name, getattr(self.model, name), len(self.atoms)) for name in names}
+
+    def run(
+        self,
+        function: Callable[[Block], Arrays],
+        cases: int,
+        *,
+        checkpoint: str | os.PathLike[str] | None,
+        scheduler: str | None,
+        progress: Progress | None,
+        begun_as: tuple[dict[str, Any], list[slice]] | None = None,
+    ) -> tuple[list[Block], list[Arrays]]:
+        """Blocks of this many cases, or of more for a wide device, and `function` of each.
+
+        A checkpoint keeps the size with which it was begun, so that it can travel. `begun_as`
+        gives the identity and the rows of one that an earlier release described in another way.
+        """
+        saved = saved_identity(checkpoint)
+        size = saved.get(_SIZE) if saved else max(cases, enough_cases())
+        size = size if isinstance(size, int) and size > 0 else cases
+        # As few atoms in a block as may be, since laying out an atom costs more than a point does.
+        identity, rows = begun_as or (
+            self.identity() | {_SIZE: None if size == cases else size}
+            if checkpoint is not None
+            else {},
+            _split(len(self.atoms), max(size // math.prod(self.shape[1:]), 1)),
+        )
+        blocks = self._cut(rows, _split(math.prod(self.shape[1:]), size))
+        return blocks, run_blocks(
+            function,
+            blocks,
+            identity=identity,
+            checkpoint=checkpoint,
+            scheduler=scheduler,
+            progress=progress,
+            sizes=[math.prod(block.shape) for block in blocks],
+        )
+
+    def _cut(self, rows: list[slice], points: list[slice]) -> list[Block]:
+        columns = np.meshgrid(*self.scan.values(), indexing="ij")
+        grid = {name: x.reshape(-1, 1) for name, x in zip(self.scan, columns, strict=True)}
+        fixed = {name: np.broadcast_to(x, len(self.atoms)) for name, x in self.fixed.items()}
+        return [
+            Block(some, part, self.atoms[some], _take(grid, part) | _take(fixed, some))
+            for some in rows
+            for part in points
+        ]
+
+    def identity(self) -> dict[str, Any]:
+        """All that the results depend on."""
+        names = [atom.name for atom in self.atoms]
+        shown = ",".join(names if len(names) <= 6 else [*names[:3], "...", names[-1]])
+        exact = digest((a.config, a.name, a.Z, a.occupations.tolist()) for a in self.atoms)
+        return {
+            "command": self.command,
+            "atoms": f"{shown} (digest {exact})",
+            "model": fingerprint(self.bare),
+            "scanned parameters": ", ".join(self.scan),
+            "the scan of": fingerprint(self.scan),
+            "parameter": fingerprint(self.fixed),
+            **self.options,
+            **dataclasses.asdict(self.settings),
+        }
+
+
+def _per_atom(name: str, value: Any, count: int) -> np.ndarray:
+    if np.shape(value) not in ((), (1,), (count,)):
+        raise InputError(
+            f"{name} has shape {np.shape(value)}: give one number, one for each of the {count} "
+            "atoms, or scan it"
+        )
+    value = np.asarray(value, float)
+    return np.broadcast_to(value, count).copy() if value.ndim else value
+
+
+def _split(count: int, most: int) -> list[slice]:
+    """The fewest slices of at most `most`, all about equally long."""
+    parts = -(-count // most)
+    return [slice(i * count // parts, (i + 1) * count // parts) for i in range(parts)]
+
+
+def _take(arrays: dict[str, np.ndarray], part: slice) -> dict[str, np.ndarray]:
+    return {name: x[part] for name, x in arrays.items()}

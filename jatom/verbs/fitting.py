@@ -1,0 +1,183 @@
+"""`fit`."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from typing import Any, NoReturn, Unpack
+
+import equinox as eqx
+import jax
+import numpy as np
+from jax import Array
+from jaxtyping import ArrayLike
+
+from jatom.batch.atom import Atom, AtomsLike
+from jatom.batch.cases import Cases, arrange, batch_shape, namespace
+from jatom.batch.chunks import width
+from jatom.batch.runner import Progress, assemble, run
+from jatom.errors import InputError
+from jatom.models.base import Model
+from jatom.models.hartree import OrbitalDependent
+from jatom.models.hartree_fock import HartreeFock
+from jatom.observables.result import is_traced
+from jatom.optimise.descent import MOST_FOR_NEWTON
+from jatom.optimise.newton import Outcome, Search
+from jatom.species.settings import Options, check_range, check_weights
+from jatom.verbs.fit_result import Fit
+from jatom.verbs.objectives import CRITERIA, Method
+from jatom.verbs.parameters import Bounds, choose_free, entry_names, from_vector, limits
+from jatom.verbs.solving import finish, solve, to_device, understand
+
+
+def fit(
+    atoms: AtomsLike,
+    model: Model | None = None,
+    *,
+    free: str | Iterable[str] | None = None,
+    criterion: str | Callable[..., Array] = "energy",
+    data: Any = None,
+    shared: bool = False,
+    weights: ArrayLike | None = None,
+    bounds: Bounds | None = None,
+    optimizer: Any = None,
+    max_steps: int | None = None,
+    compare_hf: bool = False,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Fit:
+    """Find each atom's best parameters. Works under `jit` and `vmap`.
+
+    >>> round(float(fit("Ar", XAlpha()).model.alpha), 4)
+    0.7132
+
+    Args:
+        atoms: As for `solve`.
+        model: The model, with the parameters to start from; `XAlpha()` by default.
+        free: The parameters to vary; by default the model's own choice.
+        criterion: What is minimised. `energy` is `energy_hf`. `virial` is the square of its
+            2T + V. `match-hf` is the square of `energy_functional` less the Hartree-Fock energy.
+            Or pass a differentiable function from one atom's `Solution` to a number.
+        data: A pytree with the batch's axes in front. Each atom's part is the second argument of
+            a criterion of your own.
+        shared: Fit one set of parameters to the weighted sum of the atoms' criteria.
+        weights: The weight of each atom in a shared fit; all 1 by default.
+        bounds: `{name: (lower, upper)}`, with None for no bound.
+        optimizer: Any Optax optimiser. It sees each scalar parameter in units of its starting size.
+            The default is Newton's method, and L-BFGS beyond 128 parameters.
+        max_steps: When to give up; 50 for Newton's method and otherwise 5000.
+        compare_hf: Also solve Hartree-Fock, and give `energy_above_hf`.
+        progress: Called with the number of cases done and their total.
+        **options: As for `solve`.
+    """
+    atoms, model, settings = understand(atoms, model, options)
+    method = _choose_method(model, free, criterion, optimizer, max_steps)
+    box, shape = limits(model, method.free, bounds), batch_shape(atoms, model)
+    weights = _check_weights(weights, shared, shape, model)
+    _check_data(data, criterion, shape)
+
+    hartree_fock: Any = None
+    if compare_hf or criterion == "match-hf":
+        if settings.dirac:
+            raise InputError(
+                "compare_hf and match-hf with dirac are not supported: hf has no Dirac form"
+            )
+        hartree_fock = solve(atoms, HartreeFock(), **options).energy_hf
+        hartree_fock = hartree_fock if is_traced(hartree_fock) else np.asarray(hartree_fock)
+        if criterion == "match-hf":
+            data = namespace(hartree_fock).broadcast_to(hartree_fock, shape)
+
+    own = weights if shared else np.broadcast_to(box, shape + box.shape)
+    cases = arrange(atoms, model, settings, (own, data), exact=callable(criterion))
+    if is_traced(cases.groups):
+        cases = cases._replace(groups=_without_derivative(cases.groups))
+    search = _share(method, cases, box) if shared else run(method, cases, progress)
+
+    best = search.best
+    arrays, rest = eqx.partition(from_vector(model, method.free, best.x), eqx.is_array)
+    longest = method.max_steps if is_traced(search) else np.max(search.steps)
+    fields = {
+        "objective": best.value,
+        "parameters": best.x,
+        "gradient": best.gradient,
+        "curvature": search.hessian,
+        "steps": search.steps,
+        "path": search.path[..., : longest + 1, :],
+        "converged": search.outcome == Outcome.CONVERGED,
+        "energy_above_hf": best.extra.energy_hf - hartree_fock if compare_hf else None,
+        "_outcome": search.outcome,
+    }
+    return Fit(
+        model=eqx.combine(to_device(arrays), rest),
+        solution=finish(best.extra, cases),
+        names=entry_names(model, method.free),
+        criterion=criterion if isinstance(criterion, str) else "custom",
+        _free=method.free,
+        **to_device(fields),
+    )
+
+
+def _share(method: Method, cases: Cases, box: np.ndarray) -> Search:
+    widths = tuple(map(width, cases.groups))
+    search = method.share(cases.groups, cases.skeleton, tuple(cases.orbitals), box, widths)
+    search = search if is_traced(search) else jax.device_get(search)
+    return search._replace(best=search.best._replace(extra=assemble(search.best.extra, cases)))
+
+
+def _choose_method(
+    model: Model, free: Any, criterion: Any, optimizer: Any, max_steps: int | None
+) -> Method:
+    free = choose_free(model, free)
+    if not callable(criterion) and criterion not in CRITERIA:
+        raise InputError(f"unknown criterion {criterion!r}: choose from {', '.join(CRITERIA)}")
+    if criterion == "energy" and isinstance(model, OrbitalDependent):
+        warnings.warn(
+            f"{type(model).__name__} orbitals are not orthogonal, so energy_hf can fall below the "
+            "Hartree-Fock limit and its minimum means little: consider the criterion virial",
+            stacklevel=3,
+        )
+    if optimizer is None and len(entry_names(model, free)) > MOST_FOR_NEWTON:
+        import optax
+
+        optimizer = optax.lbfgs()
+    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise InputError(
+            f"optimizer must be one of Optax's, such as optax.adam(1e-3), not {optimizer!r}"
+        )
+    if max_steps is None:
+        max_steps = 50 if optimizer is None else 5000
+    check_range("max_steps", max_steps, 0, 100_000, whole=True)
+    return Method(free, criterion, optimizer, max_steps)
+
+
+def _check_weights(weights: Any, shared: bool, shape: tuple, model: Model) -> Any:
+    if not shared:
+        if weights is not None:
+            raise InputError("weights need a shared fit: each atom alone has the same optimum")
+        return None
+    if batch_shape(Atom("H"), model):
+        raise InputError("a shared fit starts from one set of parameters, not from arrays of them")
+    weights = np.ones(shape) if weights is None else np.asarray(weights, float)
+    check_weights(weights.ravel().tolist(), math.prod(shape))
+    return weights.reshape(shape)
+
+
+def _check_data(data: Any, criterion: Any, shape: tuple) -> None:
+    if data is not None and not callable(criterion):
+        raise InputError(f"data is for a criterion of your own, not for {criterion!r}")
+    for leaf in jax.tree.leaves(data):
+        if np.shape(leaf)[: len(shape)] != shape:
+            raise InputError(
+                f"each array of data must begin with the shape {shape}, not {np.shape(leaf)}"
+            )
+
+
+@jax.custom_jvp
+def _without_derivative(tree: Any) -> Any:
+    return tree
+
+
+@_without_derivative.defjvp
+def _(primals: tuple, tangents: tuple) -> NoReturn:
+    raise InputError(
+        "fit cannot be differentiated: sensitivity(..., optimum=True) gives how its optimum moves"
+    )

@@ -1,0 +1,190 @@
+"""`sensitivity`: Jacobians of a solution, and the shape and movement of an optimum."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any, Unpack
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jatom.batch.atom import Atom, AtomsLike
+from jatom.batch.cases import arrange, batch_shape
+from jatom.batch.runner import Progress, run
+from jatom.errors import InputError
+from jatom.models.base import Model, scalar_parameters
+from jatom.observables.integrals import moment
+from jatom.observables.result import is_traced
+from jatom.observables.solution import Solution, solve_case
+from jatom.scf.layout import lay_out
+from jatom.scf.solver import Case
+from jatom.species.settings import Options, check_range
+from jatom.verbs.fit_result import Fit
+from jatom.verbs.fitting import fit
+from jatom.verbs.parameters import all_parameters, choose_free, entry_names, from_vector, to_vector
+from jatom.verbs.sensitivity_result import Optimum, Sensitivity
+from jatom.verbs.solving import finish, to_device, understand
+
+
+@dataclass(frozen=True)
+class _Derivatives:
+    """The kernel. Its variables are the parameters' vector, Z, and changes of the occupations."""
+
+    fields: tuple[str, ...]
+    powers: tuple[float, ...]
+    second: bool
+    lasting = large = True
+    copies = 32  # about one for each variable
+
+    def __call__(self, case: Case, data: tuple[Array, Array]) -> tuple:
+        theta, (source, weight) = data[0], data[1][:, : len(case.system.n)]
+        count, lanes = len(theta), len(source)
+
+        def solved(x: Array) -> tuple[Array, Solution]:
+            occupations = case.system.occupations + weight * x[count + 1 :][source.astype(int)]
+            model = from_vector(case.model, self.fields, x[:count])
+            system = case.system.replace(x[count], occupations)
+            solution = solve_case(case._replace(system=system, model=model))
+            return solution.energy_hf, solution
+
+        def quantities(x: Array) -> tuple[dict[str, Any], Solution]:
+            def of_parameters(theta: Array) -> tuple[Array, Solution]:
+                return solved(jnp.concatenate([theta, x[count:]]))
+
+            if self.second:
+                slope, s = jax.grad(of_parameters, has_aux=True)(x[:count])
+            else:
+                slope, s = None, solved(x)[1]
+            values = {
+                "energy_hf": s.energy_hf,
+                "energy_functional": s.energy_functional,
+                "eigenvalues": s.eigenvalues,
+                "moments": jax.vmap(moment, (None, 0))(s._orbitals, jnp.array(self.powers)),
+                "slope": slope,
+            }
+            return {name: value for name, value in values.items() if value is not None}, s
+
+        x = jnp.concatenate([theta, case.system.Z[None], jnp.zeros(lanes)])
+        jacobian, solution = jax.jacfwd(quantities, has_aux=True)(x)
+        hessian = jacobian.pop("slope", None)
+        return solution, jacobian, hessian
+
+
+def sensitivity(
+    atoms: AtomsLike,
+    model: Model | None = None,
+    *,
+    powers: Iterable[float] = (-1, 1, 2),
+    optimum: bool = False,
+    free: str | Iterable[str] | None = None,
+    within: float = 1e-3,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Sensitivity:
+    """Derivatives of energies, eigenvalues and moments in the parameters, Z and the occupations.
+
+    >>> result = sensitivity("Ar", XAlpha(alpha=1))
+    >>> round(float(result.jacobian["energy_hf"]["alpha"]), 4)
+    0.8331
+
+    Args:
+        atoms: As for `solve`.
+        model: The model; `XAlpha()` by default.
+        powers: The n of the moments ⟨rⁿ⟩.
+        optimum: Minimise `energy_hf` first, take the derivatives there, and describe the minimum.
+        free: The parameters of that fit.
+        within: The rise of the energy, in hartree, that `Optimum.half_widths` allows.
+        progress: Called with the number of cases done and their total.
+        **options: As for `solve`.
+    """
+    atoms, model, settings = understand(atoms, model, options)
+    powers = tuple(powers)
+    for power in powers or [None]:
+        check_range("each of powers", power, -2, 20)
+    check_range("within", within, 1e-12, 1e3)
+    if free is not None and not optimum:
+        raise InputError("free names the parameters of the optimum: ask for optimum too")
+    if is_traced(atoms, model):
+        raise InputError("sensitivity cannot be traced: differentiate solve itself")
+
+    shape, fields = batch_shape(atoms, model), all_parameters(model)
+    blocks = _blocks(model, fields)
+    theta = np.array(
+        np.broadcast_to(to_vector(model, fields), (*shape, len(entry_names(model, fields))))
+    )
+    fitted = fit(atoms, model, free=free, **options) if optimum else None
+    if fitted is not None:
+        varied = np.concatenate([np.ravel(blocks[name]) for name in choose_free(model, free)])
+        theta[..., varied] = np.asarray(fitted.parameters)
+
+    members = [atoms] if isinstance(atoms, Atom) else list(atoms)
+    layouts = [lay_out(atom._species, settings, model.refinement) for atom in members]
+    lanes = np.zeros((len(members), 2, max(len(layout.source) for layout in layouts)))
+    for row, layout in zip(lanes, layouts, strict=True):
+        row[:, : len(layout.source)] = layout.source, layout.weight
+    lanes = np.broadcast_to(lanes if shape else lanes[0], shape + lanes.shape[1:])
+
+    cases = arrange(atoms, model, settings, (theta, lanes))
+    kernel = _Derivatives(fields, tuple(map(float, powers)), optimum)
+    solution, jacobian, hessian = run(kernel, cases, progress)
+
+    shells = np.array([len(atom.shells) for atom in members]).reshape(shape and (-1,))
+    blocks |= {
+        "Z": np.array(theta.shape[-1]),
+        "occupations": theta.shape[-1] + 1 + np.arange(shells.max()),
+    }
+    real = np.broadcast_to(np.arange(shells.max()) < shells[..., None], (*shape, shells.max()))
+
+    def by_variable(matrix: np.ndarray, names: Iterable[str]) -> dict[str, Any]:
+        parts = {name: matrix[..., blocks[name]] for name in names}
+        mask = np.expand_dims(real, tuple(range(len(shape), matrix.ndim - 1)))
+        return parts | {"occupations": np.where(mask, parts["occupations"], np.nan)}
+
+    for name in ("eigenvalues", "moments"):
+        bound = solution.bound if name == "eigenvalues" else solution.bound[..., None, :]
+        jacobian[name] = np.where(bound[..., None], jacobian[name], np.nan)[
+            ..., : max(cases.orbitals), :
+        ]
+    jacobian = {name: by_variable(matrix, blocks) for name, matrix in jacobian.items()}
+
+    minimum = None
+    if fitted is not None:
+        described = _describe(hessian[..., varied, :], varied, fitted, within)
+        fixed = [name for name in blocks if name not in fitted._free]
+        described["shift"] = by_variable(described["shift"], fixed)
+        minimum = Optimum(fit=fitted, within=within, **to_device(described))
+    return Sensitivity(finish(solution, cases), to_device(jacobian), minimum, kernel.powers)
+
+
+def _blocks(model: Model, fields: tuple[str, ...]) -> dict[str, np.ndarray]:
+    """Where each parameter stands in the vector of variables."""
+    blocks, start = {}, 0
+    for name in fields:
+        size = len(entry_names(model, (name,)))
+        blocks[name] = (
+            np.array(start) if name in scalar_parameters(model) else start + np.arange(size)
+        )
+        start += size
+    return blocks
+
+
+def _describe(rows: np.ndarray, varied: np.ndarray, fitted: Fit, within: float) -> dict[str, Any]:
+    """The fields of `Optimum`, from the rows of the full Hessian that belong to free parameters."""
+    ok = np.asarray(fitted.converged) & np.isfinite(rows[..., varied]).all(axis=(-2, -1))
+    hessian = np.where(ok[..., None, None], rows[..., varied], np.eye(len(varied)))
+    curvatures, directions = np.linalg.eigh(hessian)
+    soft = directions[..., 0]
+    soft *= np.sign(np.take_along_axis(soft, np.argmax(np.abs(soft), axis=-1)[..., None], -1))
+
+    # A direction without curvature leaves the parameters on it unbounded.
+    inverse = directions / np.maximum(curvatures, 1e-300)[..., None, :] @ directions.mT
+    half_widths = np.sqrt(2 * within * np.diagonal(inverse, axis1=-2, axis2=-1))
+    fields = {
+        "hessian": hessian,
+        "soft_direction": soft,
+        "soft_curvature": curvatures[..., 0],
+        "half_widths": half_widths,
+        "shift": -inverse @ rows,  # the gradient stays zero: H dθ + (∂²E/∂θ∂x) dx = 0
+    }
+    return {name: np.where(ok.T, x.T, np.nan).T for name, x in fields.items()}

@@ -1,0 +1,95 @@
+"""The result of `sensitivity`."""
+
+import equinox as eqx
+import numpy as np
+from jax import Array
+
+from jatom.formats.recorder import Recorder
+from jatom.observables.result import Result
+from jatom.observables.solution import Solution
+from jatom.species import parse_configuration
+from jatom.verbs.fit_result import Fit
+
+
+class Optimum(eqx.Module):
+    """The minimum of `energy_hf` in the parameters `fit.names`. NaN unless `fit.converged`.
+
+    Attributes:
+        hessian: The exact second derivatives, as (parameters, parameters).
+        soft_direction: The unit vector along which the energy rises least.
+        soft_curvature: The second derivative along it.
+        half_widths: How far each parameter can move, with the other free ones following it,
+            while the quadratic model of the energy rises by no more than `within`.
+        shift: For `Z`, `occupations` and each fixed parameter, the derivative of the optimum in
+            it, with the free parameters' axis first.
+    """
+
+    fit: Fit
+    hessian: Array
+    soft_direction: Array
+    soft_curvature: Array
+    half_widths: Array
+    shift: dict[str, Array]
+    within: float = eqx.field(static=True)
+
+    def _add_to(self, out: Recorder) -> None:
+        self.fit._add_to(out)
+        out.add("hessian", self.hessian, "ha", "parameter", "other_parameter")
+        out.add("soft_direction", self.soft_direction, "", "parameter")
+        out.add("soft_curvature", self.soft_curvature, "ha")
+        out.add("half_width", self.half_widths, "", "parameter")
+        out.add("within", np.full(out.shape, float(self.within)), "ha")
+        _record_derivatives(out, "optimum", self.shift, "", "parameter")
+
+
+class Sensitivity(Result):
+    """First derivatives of a solution. A batch adds its axes in front, and pads with NaN.
+
+    Attributes:
+        solution: The point at which they are taken.
+        jacobian: `jacobian[quantity][variable]`, with the quantity's axes before the variable's.
+            The quantities are `energy_hf`, `energy_functional` (if the model has one),
+            `eigenvalues`, and `moments`, which is (powers, orbitals). The variables are each of
+            the model's parameters, `Z`, and `occupations`, in the order of `Atom.shells`.
+        optimum: What `optimum=True` asks for.
+        powers: The n of the moments ⟨rⁿ⟩.
+    """
+
+    solution: Solution
+    jacobian: dict[str, dict[str, Array]]
+    optimum: Optimum | None
+    powers: tuple[float, ...] = eqx.field(static=True)
+
+    def _record(self) -> Recorder:
+        out = self.solution._record("sensitivity")
+        shells = [parse_configuration(config)[0] for config in out.report["config"].tolist()]
+        most = self.jacobian["energy_hf"]["occupations"].shape[-1]
+        out.label(
+            "shell", np.array([[s.label for s in own] + [""] * (most - len(own)) for own in shells])
+        )
+        out.report.add_coord("power", "power", self.powers)
+        if self.optimum is not None:
+            self.optimum._add_to(out)
+        for quantity, name, units, *dims in [
+            ("energy_hf", "energy_hf", "ha"),
+            ("energy_functional", "energy_functional", "ha"),
+            ("eigenvalues", "eigenvalue", "ha", "orbital"),
+            ("moments", "moment", "bohr^power", "power", "orbital"),
+        ]:
+            _record_derivatives(out, name, self.jacobian.get(quantity, {}), units, *dims)
+        return out
+
+    def _summary(self) -> str:
+        return f"{self.solution!r}, variables={list(self.jacobian['energy_hf'])}"
+
+
+def _record_derivatives(out: Recorder, of: str, parts: dict, units: str, *dims: str) -> None:
+    for variable in sorted(parts, key=lambda name: name in ("Z", "occupations")):
+        values, name = parts[variable], f"d_{of}_d_{variable}"
+        if variable == "occupations":
+            name, last = name.removesuffix("s"), ["shell"]
+        else:
+            last = [f"{variable}_entry"] * (np.ndim(values) - len(out.shape) - len(dims))
+        if "power" in dims:  # so that each orbital has its moments, as in a solution
+            values = np.swapaxes(np.asarray(values), len(out.shape), len(out.shape) + 1)
+        out.add(name, values, units, *dims[::-1], *last)

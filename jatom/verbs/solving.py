@@ -1,0 +1,75 @@
+"""`solve`."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Unpack
+
+import jax
+
+from jatom.batch.atom import Atom, Atoms, AtomsLike, as_atoms
+from jatom.batch.cases import Cases, arrange, check_model
+from jatom.batch.runner import Progress, run
+from jatom.models.base import Model
+from jatom.models.xalpha import XAlpha
+from jatom.observables.result import is_traced
+from jatom.observables.solution import Solution, solve_case, trim
+from jatom.scf.solver import Case
+from jatom.species.settings import Options, Settings
+
+
+@dataclass(frozen=True)
+class _Solve:
+    lasting = True
+
+    def __call__(self, case: Case, data: None) -> Solution:
+        return solve_case(case)
+
+
+def solve(
+    atoms: AtomsLike,
+    model: Model | None = None,
+    *,
+    progress: Progress | None = None,
+    **options: Unpack[Options],
+) -> Solution:
+    """Solve atoms self-consistently. Works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`.
+
+    >>> solution = solve("Ne", XAlpha(alpha=0.7))
+    >>> solution.status, solution.labels
+    ('converged', ['1s', '2s', '2p'])
+
+    Args:
+        atoms: An `Atom`, a batch from `atoms`, or anything that those take.
+        model: The exchange model; `XAlpha()` by default. Parameters that are arrays broadcast
+            against the batch of atoms, as in NumPy.
+        progress: Called with the number of cases done and their total.
+        dirac: Solve the Dirac equation, not Schrödinger's.
+        c: The speed of light, in atomic units.
+        nucleus: `point`, `uniform` or `surface`; a finite one has radius 1.2 A^(1/3) fm.
+        mass_number: A; by default the element's usual one.
+        open_shells: How a plain open shell fills its j levels under `dirac`: `shared` in
+            proportion to 2j + 1, or `lowest-j` first.
+        grid: A `Grid` of overrides.
+        tolerance: The self-consistency error at which to stop, about that of an eigenvalue.
+        max_iterations: When to give up.
+    """
+    cases = arrange(*understand(atoms, model, options))
+    return finish(run(_Solve(), cases, progress), cases)
+
+
+def understand(
+    atoms: AtomsLike, model: Model | None, options: Options
+) -> tuple[Atom | Atoms, Model, Settings]:
+    """The arguments that all verbs have, checked."""
+    model, settings = XAlpha() if model is None else model, Settings(**options)
+    check_model(model, settings)
+    return as_atoms(atoms), model, settings
+
+
+def finish(solution: Solution, cases: Cases) -> Solution:
+    """A batch's solution as users get it: named, without idle lanes, and as JAX arrays."""
+    labelled = replace(solution, _atom=cases.atom, _species=cases.species, origin=cases.origin)  # type: ignore[arg-type]
+    return to_device(trim(labelled, max(cases.orbitals)))
+
+
+def to_device(tree: Any) -> Any:
+    return tree if is_traced(tree) else jax.device_put(tree)

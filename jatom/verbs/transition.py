@@ -1,0 +1,112 @@
+"""`transition`."""
+
+from typing import Any, Unpack
+
+import jax
+import numpy as np
+from jax import Array
+
+from jatom.batch.atom import AtomsLike
+from jatom.batch.cases import namespace
+from jatom.errors import InputError
+from jatom.formats.recorder import Recorder
+from jatom.models.base import Model
+from jatom.observables.result import Result, is_traced
+from jatom.observables.solution import Solution
+from jatom.species.settings import Options
+from jatom.verbs.solving import solve, to_device
+
+
+class Transition(Result):
+    """An ionisation or excitation energy, final less initial, as in Cowan (1967), Eq. 23.
+
+    Attributes:
+        energy_hf: The change of `energy_hf`.
+        energy_functional: The change of `energy_functional`, if the model has one.
+        energy_relativistic: The change of that correction; zero under the Dirac equation.
+        energy_correlation: The change of that correction.
+        total: `energy_hf` with both corrections.
+        converged: Whether both configurations converged.
+    """
+
+    energy_hf: Array
+    energy_functional: Array | None
+    energy_relativistic: Array
+    energy_correlation: Array
+    total: Array
+    converged: Array
+    initial: Solution
+    final: Solution
+
+    @property
+    def status(self) -> Any:
+        """`converged`, or which of the two configurations failed, and why."""
+
+        def describe(initial: str, final: str) -> str:
+            if initial != "converged":
+                return f"initial state {initial}"
+            return final if final == "converged" else f"final state {final}"
+
+        return np.frompyfunc(describe, 2, 1)(self.initial.status, self.final.status)
+
+    def _of_each(self, solution: Solution) -> Solution:
+        shape, own = np.shape(self.converged), np.ndim(solution.converged)
+        return jax.tree.map(lambda x: np.broadcast_to(x, shape + x.shape[own:]), solution)
+
+    @property
+    def _solution(self) -> Solution:
+        """A record's variables of a solution are the initial state's."""
+        return self._of_each(self.initial)
+
+    def _record(self) -> Recorder:
+        out, final = self._solution._record("transition"), self._of_each(self.final)
+        out.judge(self.status)
+        out.add("final_atom", final.names)
+        out.add("final_config", final.configs)
+        for name in ("energy_hf", "energy_functional", "energy_relativistic", "energy_correlation"):
+            out.add(f"delta_{name}", getattr(self, name), "ha")
+        out.add("delta_energy_total", self.total, "ha")
+        return out
+
+    def _summary(self) -> str:
+        return f"status={self.status!r}, total={float(self.total):.8f}"
+
+
+def transition(
+    initial: AtomsLike, final: AtomsLike, model: Model | None = None, **options: Unpack[Options]
+) -> Transition:
+    """The energy from one configuration to another, with Cowan's corrections. Differentiable.
+
+    Either side may be a batch; the two broadcast. The other arguments are those of `solve`.
+
+    >>> from jatom import HX
+    >>> round(2 * float(transition("Ar", "Ar+", HX()).total), 2)  # Cowan has 1.154 Ry
+    1.15
+    """
+    before, after = solve(initial, model, **options), solve(final, model, **options)
+    try:
+        Z = np.broadcast_arrays(*([0, 0] if is_traced(before.Z, after.Z) else [before.Z, after.Z]))
+        np.broadcast_shapes(before.converged.shape, after.converged.shape)
+    except ValueError:
+        raise InputError(
+            "initial and final must hold equally many atoms, or one of them one"
+        ) from None
+    if np.any(Z[0] != Z[1]):
+        raise InputError("initial and final must be the same elements, in the same order")
+
+    def change(name: str) -> Any:
+        start, end = getattr(before, name), getattr(after, name)
+        xp = namespace(start, end)
+        return None if start is None else xp.asarray(end) - xp.asarray(start)
+
+    energy, correlation = change("energy_hf"), change("energy_correlation")
+    relativistic = 0 * energy if options.get("dirac") else change("energy_relativistic")
+    fields = {
+        "energy_hf": energy,
+        "energy_functional": change("energy_functional"),
+        "energy_relativistic": relativistic,
+        "energy_correlation": correlation,
+        "total": energy + relativistic + correlation,
+        "converged": namespace(before, after).logical_and(before.converged, after.converged),
+    }
+    return Transition(initial=before, final=after, **to_device(fields))

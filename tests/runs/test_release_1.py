@@ -1,0 +1,51 @@
+"""What jatom 1.0 stored, in `release_1/`, opens and resumes. Each checkpoint lacks a block."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import jatom
+from jatom.cli import main
+
+
+@pytest.fixture(autouse=True)
+def _copy(tmp_path, monkeypatch):
+    shutil.copytree(Path(__file__).with_name("release_1"), tmp_path, dirs_exist_ok=True)
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(name):
+    return {file.name: file.stat().st_ino for file in Path(name).glob("*.block")}
+
+
+@pytest.mark.parametrize("suffix", ["nc", "csv", "json"])
+def test_result_files_open_whole(suffix):
+    fits = jatom.to_dataset(jatom.fit("He,O2-,Ne"), units="ry")
+    for name, new in ("fit", fits), ("sweep", jatom.sweep("He,O2-", scan={"alpha": [0.6, 0.7]})):
+        old = jatom.load(f"{name}.{suffix}")
+        assert json.loads(old.versions)["jatom"] == "1.0.0"
+        xr.testing.assert_allclose(old, new[list(old.data_vars)], rtol=1e-4, atol=1e-7)
+
+
+def test_a_sweep_resumes():
+    call = {"atoms": "He,Li", "scan": {"alpha": np.linspace(0.6, 0.8, 257)}}
+    kept, counts = blocks("sweep.checkpoint"), []
+    resumed = jatom.sweep(
+        **call, checkpoint="sweep.checkpoint", progress=lambda done, _: counts.append(done)
+    )
+    assert counts == [257, 514] and kept.items() < blocks("sweep.checkpoint").items()
+    xr.testing.assert_allclose(resumed, jatom.sweep(**call), rtol=0, atol=1e-8)
+
+
+def test_a_fit_of_the_command_line_resumes(capsys):
+    line, kept = "fit 1-33 --checkpoint fit.checkpoint --json --set", blocks("fit.checkpoint")
+    assert main([*line.split(), "alpha=0.8"]) == 2
+    assert "alpha was 0.7, and is now 0.8" in capsys.readouterr().err
+    assert main([*line.split(), "alpha=0.7"]) == 0
+    assert kept.items() < blocks("fit.checkpoint").items()
+    alphas = [row["params"]["alpha"] for row in json.loads(capsys.readouterr().out)["results"]]
+    assert alphas == pytest.approx(jatom.fit("1-33").model.alpha.tolist(), abs=1e-5)

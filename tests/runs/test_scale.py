@@ -1,0 +1,173 @@
+"""Several devices, a Dask cluster on loopback, a killed process, and lowering for a GPU."""
+
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import equinox as eqx
+import jax
+import numpy as np
+import pytest
+import xarray as xr
+
+import jatom
+from jatom.runs import cluster
+from jatom.runs.blocks import run_blocks
+from jatom.verbs import sweeping
+
+ATOMS, SCAN = "Ne,O2-,Ar,Cu+,Kr", {"alpha": np.linspace(0.6, 0.8, 15).tolist()}
+PATIENCE = 600
+
+
+@pytest.fixture(scope="module")
+def serial():
+    return jatom.sweep(ATOMS, scan=SCAN)
+
+
+def python(script, **environment):
+    command = [sys.executable, "-c", script]
+    return subprocess.run(command, env=os.environ | environment, timeout=PATIENCE).returncode
+
+
+@pytest.mark.parametrize("width", ["1", pytest.param("8", marks=pytest.mark.slow)])
+def test_four_devices(width, serial, tmp_path):
+    # 75 cases: one whole chunk, and one that leaves the devices unequal shares.
+    script = f"""
+import jax, jatom
+assert jax.local_device_count() == 4
+jatom.sweep({ATOMS!r}, scan={SCAN}).to_netcdf({str(tmp_path / "four.nc")!r})
+"""
+    assert python(script, JAX_NUM_CPU_DEVICES="4", JAX_PLATFORMS="cpu", JATOM_WIDTH=width) == 0
+    sharded = xr.load_dataset(tmp_path / "four.nc")
+    xr.testing.assert_allclose(sharded.drop_sel(atom="O2-"), serial.drop_sel(atom="O2-"), 1e-11)
+    xr.testing.assert_equal(sharded.converged, serial.converged)
+
+
+def test_a_killed_sweep_resumes(serial, tmp_path, monkeypatch):
+    script = f"""
+import os, jatom, jatom.verbs.sweeping
+jatom.verbs.sweeping.BLOCK_CASES = 15
+die = lambda done, total: done < 30 or os.kill(os.getpid(), 9)
+jatom.sweep({ATOMS!r}, scan={SCAN}, checkpoint={str(tmp_path)!r}, progress=die)
+"""
+    assert python(script) == -signal.SIGKILL
+    monkeypatch.setattr(sweeping, "BLOCK_CASES", 15)
+    counts = []
+    resumed = jatom.sweep(
+        ATOMS, scan=SCAN, checkpoint=tmp_path, progress=lambda done, _: counts.append(done)
+    )
+    assert counts == [30, 45, 60, 75]
+    xr.testing.assert_identical(resumed, serial)
+
+
+@pytest.fixture
+def dask(tmp_path):
+    """The address of a scheduler on loopback, its process, and those of its two workers."""
+    distributed = pytest.importorskip("distributed")
+    processes, file = [], tmp_path / "scheduler.json"
+
+    def start(role, *arguments):
+        local = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+        command = [sys.executable, "-m", "dask", role, *local, *arguments]
+        environment = {name: x for name, x in os.environ.items() if name != "JAX_ENABLE_X64"}
+        processes.append(subprocess.Popen(command, env=environment))
+
+    try:
+        start("scheduler", "--port", "0", "--scheduler-file", file)
+        while not (file.exists() and file.read_text().rstrip().endswith("}")):
+            assert processes[0].poll() is None
+            time.sleep(0.05)
+        address = json.loads(file.read_text())["address"]
+        for _ in range(2):
+            start("worker", address, "--no-nanny", "--nthreads", "1", "--local-directory", tmp_path)
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=PATIENCE)
+        yield address, processes[0], processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_that_loses_a_worker(serial, dask, monkeypatch):
+    address, _, workers = dask
+    monkeypatch.setattr(sweeping, "BLOCK_CASES", 4)
+
+    def kill_one(done, total):
+        if done >= 10:
+            workers[0].kill()
+
+    result = jatom.sweep(ATOMS, scan=SCAN, scheduler=address, progress=kill_one)
+    assert (workers[0].wait(PATIENCE), workers[1].poll()) == (-signal.SIGKILL, None)
+    xr.testing.assert_identical(result, serial)
+
+    class Local(jatom.Model):
+        """A model that no worker can import, like one from a script or notebook."""
+
+        strength: float = 1.0
+        root: int = eqx.field(default=2, static=True)
+
+        def potential(self, density):
+            return -self.strength * (3 * density.rho / np.pi) ** (1 / self.root)
+
+    scan = {"strength": 1.5 * np.array(SCAN["alpha"])}
+    own = jatom.sweep("Ar", Local(root=3), scan, scheduler=address)
+    np.testing.assert_allclose(own.energy_hf[0], serial.energy_hf[2], rtol=0, atol=1e-8)
+
+
+def test_a_cluster_that_loses_its_scheduler(dask, tmp_path, monkeypatch):
+    address, scheduler, _ = dask
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 1)
+    call = {"blocks": range(50), "identity": {}, "checkpoint": tmp_path / "checkpoint"}
+
+    def square(n):
+        return {"square": np.array(n**2)}
+
+    with pytest.raises(ZeroDivisionError):
+        run_blocks(lambda n: 1 / n, [0], identity={}, scheduler=address)
+    with pytest.raises(jatom.InputError, match="lost the Dask scheduler"):
+        run_blocks(square, **call, scheduler=address, progress=lambda *_: scheduler.kill())
+    assert [r["square"] for r in run_blocks(square, **call)] == [n**2 for n in range(50)]
+
+
+def test_no_scheduler_there(monkeypatch):
+    pytest.importorskip("distributed")
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.2)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        with pytest.raises(jatom.InputError, match="cannot reach a Dask scheduler"):
+            jatom.sweep("Ne", scheduler=f"tcp://127.0.0.1:{deaf.getsockname()[1]}")
+    with pytest.raises(jatom.InputError, match="an address such as"):
+        jatom.sweep("Ne", scheduler="")
+
+
+def test_dask_is_not_installed(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    with pytest.raises(jatom.InputError, match=r"jatom\[dask\]"):
+        jatom.sweep("Ne", scheduler="")
+
+
+def energy(model):
+    return jatom.solve("Ne,Ar", model).energy_hf.sum()
+
+
+def optimum(model):
+    return jatom.fit("Ne,Ar", model).parameters
+
+
+@pytest.mark.parametrize(
+    "function", [energy, jax.grad(energy), optimum], ids=["solve", "grad", "fit"]
+)
+def test_lowering_for_cuda(function, monkeypatch):
+    monkeypatch.setattr(jax, "default_backend", lambda: "gpu")  # so that cases are vectorised
+    on_alpha = jax.jit(lambda alpha: function(jatom.XAlpha(alpha=alpha)))
+    exported = jax.export.export(on_alpha, platforms=["cuda"])(np.float64(0.7))
+    text = exported.mlir_module()
+    assert exported.platforms == ("cuda",)
+    assert "xla_cpu" not in text and "inlineable" not in text
+    assert "stablehlo.while" in text and "callback" not in text and "lapack" not in text
+    assert all(result.dtype == np.float64 for result in exported.out_avals)

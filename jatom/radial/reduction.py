@@ -6,8 +6,10 @@ a symmetric elimination, so by Sylvester's law its pivots have the signs of the 
 
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.experimental.layout import Layout, with_layout_constraint
 
 from jatom.radial.stencils import shifted
 
@@ -18,6 +20,8 @@ def _halves(x: Array) -> tuple[Array, Array]:
 
 def _stored(depth: int, arrays: Any) -> Any:
     """Have every other large level stored. XLA would compute each from the first one again."""
+    if depth == 0:  # left to itself, XLA may put the points last, and then moves a third more bytes
+        arrays = jax.tree.map(lambda x: with_layout_constraint(x, Layout((0, 1))), arrays)
     return lax.optimization_barrier(arrays) if depth in (0, 2, 4) else arrays
 
 
@@ -53,6 +57,8 @@ def solve(factors: Array, f: Array) -> Array:
         reduced = _stored(depth, reduced)
         even = level(depth + 1, pivots[gone:], couplings[:count], couplings[count:], reduced)
         odd = pivot * (dropped + left * even[:gone] + right * shifted(even, -1, gone))
+        if count == 1:
+            return jnp.concatenate([even, odd])
         both = jnp.stack([even, shifted(odd, 0, count)], axis=1)
         return both.reshape(2 * count, *f.shape[1:])[: len(f)]
 

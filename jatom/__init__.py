@@ -8,7 +8,7 @@ import os as _os
 import sys as _sys
 import typing as _typing
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"
 
 # JAX is slow to import and `jatom --help` does not need it, so the names below load on first use.
 if "jax" in _sys.modules:
@@ -44,6 +44,7 @@ _NAMES = {
     "verbs.sensitivity_result": "Sensitivity Optimum",
     "verbs.sweeping": "sweep",
     "export.files": "save load to_dataset",
+    "export.models": "load_model",
     "plots.figure": "plot",
 }
 _HOMES = {name: module for module, names in _NAMES.items() for name in names.split()}

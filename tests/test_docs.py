@@ -43,6 +43,10 @@ def test_links_lead_somewhere(page):
 
 def test_docstring_examples_give_what_they_show():
     modules = {getattr(jatom, name).__module__ for name in jatom.__all__}
-    results = [doctest.testmod(importlib.import_module(module)) for module in sorted(modules)]
+    names = {"XAlpha": jatom.XAlpha}
+    results = [
+        doctest.testmod(importlib.import_module(module), extraglobs=names)
+        for module in sorted(modules)
+    ]
     assert sum(result.attempted for result in results) > 20
     assert sum(result.failed for result in results) == 0

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import ArrayLike
 
 from jatom.errors import InputError
+from jatom.models.number import Number
 from jatom.species import Species, parse_selection, parse_species
 
 _MARGIN = 0.01
@@ -34,7 +35,7 @@ class Atom(eqx.Module):
 
     def __init__(self, element: str | int, config: str | None = None) -> None:
         species = element if isinstance(element, Species) else parse_species(element, config)
-        self._species, self.Z = species, float(species.Z)
+        self._species, self.Z = species, Number(species.Z)
         self.occupations = np.array(species.occupations)
 
     @property
@@ -74,7 +75,7 @@ class Atom(eqx.Module):
                 f"{self.name} takes one Z, and one occupation for each of {self.shells}"
             )
         if not isinstance(Z, jax.core.Tracer):
-            Z = float(Z)  # type: ignore[arg-type]
+            Z = Number(Z)  # type: ignore[arg-type]
             if not (abs(Z - self._species.Z) <= 1 and Z > 0):
                 raise InputError(f"Z = {Z} is too far from {self.symbol}: take the nearest element")
         if not isinstance(occupations, jax.core.Tracer):

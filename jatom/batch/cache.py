@@ -24,7 +24,7 @@ _HARMLESS_SETTINGS = re.compile(r"_log_|_logging_|_cache_|_dump_|traceback")
 
 
 def enable_cache(directory: str | os.PathLike[str] | None = None) -> None:
-    """Keep the compiled programs of built-in models on disk, as the command line does.
+    """Keep compiled programs on disk, as the command line does.
 
     Programs are code, so a directory that someone else could write to is refused with a warning.
     A damaged, full or read-only cache only costs time.

@@ -4,32 +4,21 @@ import operator
 from collections import defaultdict
 from typing import Any, NamedTuple
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 
 from jatom.batch.atom import Atom, Atoms
+from jatom.batch.skeleton import Skeleton, take_apart
 from jatom.errors import InputError
-from jatom.models.base import Model, check_finite, scalar_parameters, with_parameters
+from jatom.models.base import Model, check_finite, scalar_parameters
 from jatom.models.hartree import OrbitalDependent
-from jatom.observables.result import Origin, is_traced
+from jatom.observables.result import is_traced
 from jatom.scf.layout import Layout, lay_out
 from jatom.scf.solver import Case
 from jatom.scf.system import Control, ExchangeTerms, System
 from jatom.species import Species
 from jatom.species.settings import Settings, check_cases
-
-
-class Skeleton(NamedTuple):
-    """What is left of a model without its arrays, in a form that can be hashed."""
-
-    kind: type
-    leaves: tuple
-    structure: Any
-
-    def fill(self, arrays: Any) -> Model:
-        return eqx.combine(arrays, jax.tree.unflatten(self.structure, self.leaves))
 
 
 class Group(NamedTuple):
@@ -39,13 +28,12 @@ class Group(NamedTuple):
     which: Any  # for each case, its row of `atoms`
     scalars: dict[str, Any]  # for each case, the model's scalar parameters
     data: Any  # for each case, whatever else its kernel takes
-    model: Any  # the model's other arrays
+    model: list  # the model's other arrays
     control: Control
 
     def case(self, skeleton: Skeleton, which: Any, scalars: dict[str, Any]) -> Case:
         system, terms = jax.tree.map(lambda x: jnp.asarray(x)[which], self.atoms)
-        model = with_parameters(skeleton.fill(self.model), scalars)
-        return Case(system, terms, model, self.control)
+        return Case(system, terms, skeleton.fill(self.model, scalars), self.control)
 
     def rows(self, rows: np.ndarray) -> "Group":
         """These cases alone, each with a copy of its atom, so that shapes follow their count."""
@@ -62,7 +50,8 @@ class Cases(NamedTuple):
     orbitals: list[int]  # for each group, the most orbitals that one of its atoms has
     species: tuple[Species, ...]
     atom: np.ndarray  # for each case, its place in `species`
-    origin: Origin
+    model: Model
+    settings: Settings
 
 
 def check_model(model: Model, settings: Settings) -> None:
@@ -113,10 +102,6 @@ def arrange(
 
     scalars = {name: flat(getattr(model, name)) for name in scalar_parameters(model)}
     data = jax.tree.map(lambda x: _as_array(x).reshape(-1, *np.shape(x)[len(shape) :]), data)
-    rest = with_parameters(model, dict.fromkeys(scalars))
-    arrays, static = eqx.partition(rest, lambda x: eqx.is_array(x) or isinstance(x, float))
-    arrays, (leaves, structure) = jax.tree.map(_as_array, arrays), jax.tree.flatten(static)
-    skeleton = Skeleton(type(model), tuple(leaves), structure)
     control = Control(np.float64(settings.tolerance), np.int64(settings.max_iterations))  # type: ignore
 
     # The kink of Latter's tail needs twice the points for the same accuracy.
@@ -126,10 +111,12 @@ def arrange(
     for i, layout in enumerate(layouts):
         by_shape[layout.shape, layout.orbitals if exact else 0].append(i)
 
+    skeleton, arrays = take_apart(model, [key[0][:2] for key in by_shape], settings.dirac)
+    arrays = list(map(_as_array, arrays))
+
     member = np.broadcast_to(np.arange(len(members)).reshape(shape and (-1,)), shape).ravel()
     species = tuple(atom._species for atom in members)
-    origin = Origin(type(model).__name__, model.latter, settings)
-    cases = Cases(shape, skeleton, [], [], [], species, member.reshape(shape), origin)
+    cases = Cases(shape, skeleton, [], [], [], species, member.reshape(shape), model, settings)
     for numbers in by_shape.values():
         places = np.flatnonzero(np.isin(member, numbers))
         stacked = _stack([members[i] for i in numbers], [layouts[i] for i in numbers])
@@ -159,5 +146,7 @@ def namespace(*trees: Any) -> Any:
 
 
 def _as_array(x: Any) -> Any:
+    if isinstance(x, jax.Array) and jnp.issubdtype(x.dtype, jax.dtypes.prng_key):
+        return x
     x = x if isinstance(x, jax.core.Tracer) else np.asarray(x)
     return x.astype(float) if x.dtype.kind == "f" else x

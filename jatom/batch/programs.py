@@ -32,16 +32,16 @@ _OLD_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
 
 
 def compiled(
-    function: Callable[..., Any], static: Hashable, args: Any, lasting: bool, large: bool = False
+    function: Callable[..., Any], static: Any, args: Any, lasting: bool, large: bool = False
 ) -> Callable:
     """`function(static, args)`, compiled for the shapes of `args` and taking them alone.
 
-    A program is `lasting`, and may be stored, if the repr of `static` and jatom's own code
-    define it. Loading one skips tracing as well as compiling. A `large` one is compiled in haste.
+    The repr of `static` and jatom's own code must define it. A `lasting` program may be stored,
+    and loading one skips tracing as well as compiling. A `large` one is compiled in haste.
     """
     leaves, structure = jax.tree.flatten(args)
     shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
-    key = function.__name__, static, structure, shapes
+    key = function.__name__, repr(static), structure, shapes
     with _lock:
         if key not in _programs:
             if len(_programs) >= _MOST_PROGRAMS:

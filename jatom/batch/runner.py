@@ -12,20 +12,21 @@ import numpy as np
 from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
-from jatom.batch.cases import Cases, Group, Skeleton
+from jatom.batch.cases import Cases, Group
 from jatom.batch.chunks import chunk_size, width
+from jatom.batch.meaning import Meaning
 from jatom.batch.programs import compiled
+from jatom.batch.skeleton import Skeleton
 from jatom.observables.result import is_traced
 from jatom.radial.width import is_wide
 from jatom.scf.solver import KEEP_CONVERGED, Case
 
 Kernel = Callable[[Case, Any], Any]
-"""Takes a case and its data. It must be hashable, and equal only to kernels that do the same.
+"""Takes a case and its data. It must be hashable, with a repr that tells what it computes.
 
-If it has `lasting = True`, its repr defines it, and its compiled program may be stored. If it has
-`large = True`, compiling it takes far longer than running it. If it has `copies`, each case
-takes that many times the usual memory. If it has `seeing(count)`, that gives the kernel for a group
-whose atoms have so many orbitals.
+If it holds users' code, its `meaning` stands for that. If it has `large = True`, compiling it takes
+far longer than running it. If it has `copies`, each case takes that many times the usual memory.
+If it has `for_group(skeleton, group, orbitals)`, that gives the kernel for each group.
 """
 Progress = Callable[[int, int], None]
 """Is told how many cases are done, and of how many."""
@@ -41,20 +42,27 @@ class _Task(NamedTuple):
     width: int  # how many cases are vectorised together
     devices: int
 
+    @property
+    def meanings(self) -> tuple[Meaning, Meaning]:
+        return getattr(self.kernel, "meaning", Meaning()), self.skeleton.meaning
+
 
 def run(kernel: Kernel, cases: Cases, progress: Progress | None = None) -> Any:
     """The kernel's results, with the batch's axes in front and other axes padded to one size.
 
     They are NumPy arrays, unless this is being traced.
     """
-    if is_traced(cases.groups, jax.device_put(0.0)):
-        tasks = [
-            _Task(own, cases.skeleton, width(group), 1) for own, group, _ in _groups(kernel, cases)
-        ]
+    kernels = kernels_of(kernel, cases)
+    tasks = [
+        _Task(own, cases.skeleton, width(group), 1)
+        for own, group in zip(kernels, cases.groups, strict=True)
+    ]
+    closed_over = any(meaning.traced for task in tasks for meaning in task.meanings)
+    if closed_over or is_traced(cases.groups, jax.device_put(0.0)):
         return assemble(list(map(_traced, tasks, cases.groups)), cases)
 
     total, done, result = sum(map(len, cases.places)), 0, []
-    for places, chunk in _run_chunks(kernel, cases):
+    for places, chunk in _run_chunks(kernels, cases):
         result.append((places, chunk))
         done += len(places)
         if progress is not None:
@@ -63,9 +71,11 @@ def run(kernel: Kernel, cases: Cases, progress: Progress | None = None) -> Any:
     return assemble(chunks, cases._replace(places=places_of_chunks))
 
 
-def _groups(kernel: Any, cases: Cases) -> Iterator[tuple[Kernel, Group, np.ndarray]]:
-    for count, group, places in zip(cases.orbitals, cases.groups, cases.places, strict=True):
-        yield kernel.seeing(count) if hasattr(kernel, "seeing") else kernel, group, places
+def kernels_of(kernel: Any, cases: Cases) -> list:
+    """One for each group."""
+    if not hasattr(kernel, "for_group"):
+        return [kernel] * len(cases.groups)
+    return list(map(partial(kernel.for_group, cases.skeleton), cases.groups, cases.orbitals))
 
 
 def assemble(parts: list[Any], cases: Cases) -> Any:
@@ -155,18 +165,17 @@ def _chunk(task: _Task, args: tuple[Group, Any]) -> Any:
     return on_device(group.atoms, group.scalars, group.data, live, (group.model, group.control))
 
 
-def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]]:
+def _run_chunks(kernels: list[Kernel], cases: Cases) -> Iterator[tuple[np.ndarray, Any]]:
     """The places and results of each chunk. One program serves every batch of a group's shape."""
     devices = jax.local_device_count()
-    built_in = cases.skeleton.kind.__module__.startswith("jatom.")
-    lasting = built_in and getattr(kernel, "lasting", False)
-    large, copies = getattr(kernel, "large", False), getattr(kernel, "copies", 1)
+    large, copies = getattr(kernels[0], "large", False), getattr(kernels[0], "copies", 1)
 
     def in_one(kernel: Kernel, group: Group, rows: np.ndarray, size: int) -> Any:
         # Dealt in turn, so that a short chunk still uses every device.
         slots = np.arange(size * devices).reshape(size, devices).T.ravel()
         args = group.rows(rows[np.minimum(slots, len(rows) - 1)]), slots < len(rows)
         task = _Task(kernel, cases.skeleton, size if is_wide() else 1, devices)
+        lasting = all(meaning.lasting for meaning in task.meanings)
         results = compiled(_chunk, task, args, lasting, large)(args)
         back = np.argsort(slots)[: len(rows)]
         return jax.tree.map(lambda x: np.asarray(x)[back], results)
@@ -184,10 +193,11 @@ def _run_chunks(kernel: Kernel, cases: Cases) -> Iterator[tuple[np.ndarray, Any]
         return jax.tree.map(lambda *x: np.concatenate(x), *parts)
 
     def work(job: tuple) -> tuple[np.ndarray, Any]:
-        return job[0], in_parts(*job[1:])
+        with jax.enable_x64(True):  # the caller may have it on for its own thread alone
+            return job[0], in_parts(*job[1:])
 
     jobs = []
-    for own, group, places in _groups(kernel, cases):
+    for own, group, places in zip(kernels, cases.groups, cases.places, strict=True):
         size = chunk_size(-(-len(places) // devices), width(group, copies))
         chunks = _cut(np.arange(len(places)), size * devices)
         jobs += [(places[rows], own, group, rows, size) for rows in chunks]

@@ -32,6 +32,17 @@ class Outcome(NamedTuple):
 
 
 def compute(request: Request, progress: Progress | None) -> Outcome:
+    if request.own is None:
+        return _compute(request, progress)
+    if request.scheduler:
+        from jatom.runs.shipping import send_whole
+
+        send_whole(request.own[0].modules)
+    with request.own[0].running():
+        return _compute(request, progress)
+
+
+def _compute(request: Request, progress: Progress | None) -> Outcome:
     programs.store = None
     if request.cache:
         jatom.enable_cache()
@@ -49,7 +60,7 @@ def compute(request: Request, progress: Progress | None) -> Outcome:
     if keeps_whole(request) or (len(atoms) <= size and not lasting):
         return _verb(request, atoms, model, slice(None), progress)
     plan = Plan(request.command, atoms, model, request.settings, request.options)
-    work = partial(_block, dataclasses.replace(request, cases=[]), plan.bare)
+    work = partial(_block, dataclasses.replace(request, cases=[], own=None), plan.bare)
     begun_as = _as_in_release_1(request, model, size)
     _, parts = plan.run(work, size, progress=progress, begun_as=begun_as, **where)
     return Outcome(concatenate(list(map(unpack, parts))))
@@ -74,6 +85,9 @@ def _model(request: Request) -> Any:
     """The model, in which a parameter that differs between the cases is an array."""
     columns = {name: request.values_of(name) for name in request.entry.defaults}
     fields: dict[str, Any] = {name: x if len(set(x)) > 1 else x[0] for name, x in columns.items()}
+    if request.own:
+        numbers = {name: np.array(x) if np.ndim(x) else x for name, x in fields.items()}
+        return with_parameters(request.own[1], numbers)
     if request.latter is not None:
         fields["latter"] = request.latter
     return getattr(jatom, request.entry.class_name)(**fields)

@@ -123,7 +123,8 @@ def _bounds(request: Request, texts: list[str], free: list[str]) -> dict[str, An
             if name not in free:
                 raise InputError("it is not free: add it to --free")
             bounds[name] = [parse_number(x) if x.strip() else None for x in text.split(":")]
-            starts = [0.0] if name in request.entry.arrays else request.values_of(name)
+            starts = request.values_of(name) if name in request.entry.defaults else [0.0]
+            starts = [] if request.own else starts  # `fit` checks those
             check_bounds(name, bounds[name], starts)
     return bounds
 

@@ -103,7 +103,12 @@ def _atoms_and_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("atoms", metavar="ATOMS", help="Ar, argon, 18, Fe3+, Cl-, Ne,Ar,Kr, H-Xe, 1-92 or @FILE")
     add("--config", metavar="TEXT", help="the configuration, such as '[Ar] 3d10 4s1'")
-    add("--model", metavar="NAME", default="xalpha", help="see below (default: xalpha)")
+    add(
+        "--model",
+        metavar="NAME",
+        default="xalpha",
+        help="see below, or your own as FILE.py:Class (default: xalpha)",
+    )
     add(
         "--set",
         metavar="NAME=VALUE",

@@ -1,6 +1,7 @@
 """A command line, read and checked without JAX: the part that all commands share."""
 
 import os
+import re
 from argparse import Namespace
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -9,6 +10,7 @@ from typing import Any
 
 from jatom.atomic import PLOT_SUFFIXES, RESULT_SUFFIXES, check_destination
 from jatom.cli.catalogue import MODELS, Entry
+from jatom.cli.model_file import ModelFile, build, is_model_file, load_model_file
 from jatom.cli.values import assignments, check_choice, number
 from jatom.errors import InputError
 from jatom.lists.case_list import Case, read_case_list
@@ -23,6 +25,7 @@ class Request:
     command: str
     cases: list[Case]
     model: str
+    entry: Entry
     params: dict[str, float]  # from --set; a case's own take precedence
     latter: bool | None
     settings: Settings
@@ -32,10 +35,7 @@ class Request:
     options: dict[str, Any] = field(default_factory=dict)  # the command's own
     checkpoint: Path | None = None
     scheduler: str | None = None
-
-    @property
-    def entry(self) -> Entry:
-        return MODELS[self.model]
+    own: tuple[ModelFile, Any] | None = None  # a user's file, and the model that was made of it
 
     def check_parameters(self, names: Iterable[str], *, scalar: bool) -> None:
         for name in names:
@@ -52,28 +52,36 @@ class Request:
 
 
 def read_request(args: Namespace) -> Request:
-    model = args.model.lower()
-    check_choice("model", model, MODELS)
-    settings = _read_settings(args)
-    if settings.dirac and not MODELS[model].common:
+    settings, given, own = _read_settings(args), assignments("--set", args.set, "NAME=VALUE"), None
+    out = None if args.out is None else check_destination(args.out, RESULT_SUFFIXES)
+    plot = None if args.plot is None else check_destination(args.plot, PLOT_SUFFIXES)
+    if is_model_file(args.model):
+        file = load_model_file(args.model)
+        scanned = assignments("--scan", getattr(args, "scan", []), "NAME=START:STOP:COUNT")
+        starts = {name: re.split("[:,]", text)[0] for name, text in scanned.items()}
+        instance, entry = build(file, starts | given, args.latter)
+        model, own = entry.class_name, (file, instance)
+        given = {name: text for name, text in given.items() if name in entry.defaults}
+    else:
+        check_choice("model", model := args.model.lower(), [*MODELS, "FILE.py:Class"])
+        entry = MODELS[model]
+    if settings.dirac and not entry.common:
         raise InputError(f"{model} with --dirac is not supported: it has no Dirac form")
-    if args.latter and not MODELS[model].common:
+    if args.latter and not entry.common:
         raise InputError(
             f"{model} with --latter is not supported: its potential has the right tail"
         )
 
-    out = None if args.out is None else check_destination(args.out, RESULT_SUFFIXES)
-    plot = None if args.plot is None else check_destination(args.plot, PLOT_SUFFIXES)
-    cases = _read_cases(args.atoms, args.config, MODELS[model], out)
+    cases = _read_cases(args.atoms, args.config, entry, out)
     for species in dict.fromkeys(case.species for case in cases):
         settings.check(species)
 
     request = Request(
-        args.command, cases, model, {}, args.latter, settings, not args.no_cache, out, plot
+        args.command, cases, model, entry, {}, args.latter, settings, not args.no_cache, out, plot
     )
-    given = assignments("--set", args.set, "NAME=VALUE")
     request.check_parameters(given, scalar=True)
     request.params = {name: number(f"--set {name}", text) for name, text in given.items()}
+    request.own = own
     return request
 
 

@@ -9,6 +9,7 @@ import io
 import json
 import math
 import re
+from collections import Counter
 from collections.abc import Callable, Iterator
 from typing import Any
 from urllib.parse import quote, unquote
@@ -165,7 +166,7 @@ def _read_table(
             numbers.append(first + reader.line_num)
     if len(rows) != count:
         raise InputError(f"it has {len(rows)} rows in place of {count}: it was cut or edited")
-    if twice := [name for name in names if name and names.count(name) > 1]:
+    if twice := [name for name, count in Counter(names).items() if name and count > 1]:
         raise InputError(f"line {first}: the column {twice[0]} occurs twice")
     columns = dict(zip(names, zip(*rows, strict=True), strict=False))
     return {name.casefold(): cells for name, cells in columns.items()} | columns, numbers

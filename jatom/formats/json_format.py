@@ -104,7 +104,7 @@ def _results(report: Report) -> Iterator[dict[str, Any]]:
     own = {
         name: variable
         for name, variable in report.variables.items()
-        if variable.beyond(cases) != variable.dims or name in parameters
+        if variable.beyond(cases) != variable.dims or (name in parameters and not variable.dims)
     }
     arrays = {name: variable.along(cases) for name, variable in own.items()}
     axes = {name: _axes(report, variable) for name, variable in own.items()}

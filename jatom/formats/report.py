@@ -140,7 +140,11 @@ def concatenate(parts: list[Report]) -> Report:
     """The reports of successive blocks of atoms as one."""
     if len(parts) == 1:
         return parts[0]
-    whole = Report(parts[0].attrs, dict(parts[0].variables))
+    # A block that an earlier release computed may lack variables, which are then blank.
+    fullest = max(reversed(parts), key=lambda part: len(part.variables))
+    whole = Report(fullest.attrs, {k: v for part in parts for k, v in part.variables.items()})
+    whole.variables = fullest.variables | whole.variables
+    sizes = {dim: max(part.sizes.get(dim, 0) for part in parts) for dim in whole.sizes}
     labels: dict[str, list] = {}
     for dim in set(SPARSE) & set(whole.sizes):
         found = {label for part in parts for label in part[dim].tolist()}
@@ -148,8 +152,13 @@ def concatenate(parts: list[Report]) -> Report:
         whole.add_coord(dim, dim, labels[dim])
 
     def widened(part: Report, name: str) -> np.ndarray:
-        dims, values = part.variables[name][:2]
-        shape = [len(labels[dim]) if dim in labels else part.sizes[dim] for dim in dims]
+        dims, values = part.variables.get(name, whole.variables[name])[:2]
+        own = sizes | {dim: len(x) for dim, x in labels.items()} | {"atom": part.sizes["atom"]}
+        shape = [own[dim] for dim in dims]
+        if name not in part.variables:
+            return blanks(shape, values.dtype)
+        if "step" in dims:  # a search that ended early repeats its last point
+            values = values.take(range(sizes["step"]), dims.index("step"), mode="clip")
         places = [
             [labels[dim].index(x) for x in part[dim].tolist()] if dim in labels else range(size)
             for dim, size in zip(dims, shape, strict=True)

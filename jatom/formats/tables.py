@@ -14,7 +14,8 @@ from jatom.species.settings import Settings
 from jatom.units import UNITS
 
 _ORBITAL_BASICS = ["occupation", "eigenvalue"]
-_NEVER_PRINTED = {"status", "converged", "bound", "hole_status", "gradient", "curvature", "steps"}
+_NEVER_PRINTED = {"status", "converged", "bound", "hole_status"}
+_OF_A_SEARCH = {"gradient", "curvature", "steps", "path"}
 _ACROSS = ("power", "shell", "other_parameter")  # as a last dimension, these run across the page
 _MOST_SLOPES = 3
 _EXACT = {"occupation": "g", "s": "g", "power": "g", "fit_weight": "g", "within": "g"}
@@ -54,7 +55,8 @@ def heading(report: Report) -> str:
 
 def tables(report: Report, show: Sequence[str] = (), with_grid: bool = False) -> Iterator[Table]:
     """One row a case, then one table for each set of further dimensions."""
-    hidden = _NEVER_PRINTED | {*_constants(report), *_ORBITAL_BASICS}
+    hidden = _NEVER_PRINTED | _OF_A_SEARCH | {*_constants(report), *_ORBITAL_BASICS}
+    hidden |= _arrays(report) - {*report.listed("free")}
     if report.attrs.get("criterion") == "energy" and not report.attrs["shared"]:
         hidden.add("objective")
     groups = defaultdict(list)
@@ -77,8 +79,12 @@ def tables(report: Report, show: Sequence[str] = (), with_grid: bool = False) ->
             yield _details(report, names, dims)
 
 
+def _arrays(report: Report) -> set[str]:
+    return {name for name in report.listed("parameters") if f"{name}_entry" in report.sizes}
+
+
 def _constants(report: Report) -> list[str]:
-    varied = [*report.listed("free"), *report.cases]
+    varied = [*report.listed("free"), *report.cases, *_arrays(report)]
     scalars = [name for name in report.listed("parameters") if name not in varied]
     return [name for name in scalars if np.all(report[name] == report[name].flat[0])]
 

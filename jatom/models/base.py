@@ -11,6 +11,7 @@ from jax import Array
 
 from jatom.errors import InputError
 from jatom.models.density import Density
+from jatom.models.number import Number
 
 
 class Model(eqx.Module):
@@ -43,8 +44,13 @@ class Model(eqx.Module):
         return None
 
     def __check_init__(self) -> None:
-        for name in scalar_parameters(self):
-            object.__setattr__(self, name, _number(name, getattr(self, name)))
+        scalars = scalar_parameters(self)
+        for name in parameter_names(self):
+            value = getattr(self, name)
+            if name in scalars:
+                object.__setattr__(self, name, _number(name, value))
+            elif isinstance(value, float | list | tuple | dict):
+                object.__setattr__(self, name, _with_numbers(value))
         check_finite(self)
 
 
@@ -83,6 +89,11 @@ def is_real(leaf: Any) -> bool:
     return isinstance(leaf, float) or eqx.is_inexact_array(leaf)
 
 
+def is_parameter_array(leaf: Any) -> bool:
+    """Whether a leaf of a model is passed to its program, and not compiled into it."""
+    return isinstance(leaf, float) or eqx.is_array(leaf)
+
+
 def parameter_names(model: Model) -> tuple[str, ...]:
     """The fields that hold parameters."""
     return tuple(f.name for f in dataclasses.fields(model) if not f.metadata.get("static"))
@@ -92,6 +103,33 @@ def scalar_parameters(model: Model) -> tuple[str, ...]:
     """The fields that hold one number for each case."""
     fields = {f.name: f for f in dataclasses.fields(model)}
     return tuple(name for name in parameter_names(model) if fields[name].type in (float, "float"))
+
+
+def array_parameters(model: Model) -> dict[str, list]:
+    """The other fields that hold something to vary, each with its floating-point leaves."""
+    names = [name for name in parameter_names(model) if name not in scalar_parameters(model)]
+    leaves = {name: [*filter(is_real, jax.tree.leaves(getattr(model, name)))] for name in names}
+    return {name: own for name, own in leaves.items() if sum(map(np.size, own))}
+
+
+def constants(model: Model) -> dict[str, Any]:
+    """The fields that hold a plain value, and cannot be varied."""
+    values = {f: getattr(model, f.name, None) for f in dataclasses.fields(model)}
+    return {
+        f.name: x
+        for f, x in values.items()
+        if f.name != "latter" and _is_plain(x) and (f.metadata.get("static") or _is_whole(x))
+    }
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) is tuple:
+        return all(map(_is_plain, value))
+    return isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value))
+
+
+def _is_whole(value: Any) -> bool:
+    return not any(map(is_real, jax.tree.leaves(value)))
 
 
 def check_names(model: Model, names: Any) -> None:
@@ -130,4 +168,14 @@ def _number(name: str, value: Any) -> Any:
         array = np.asarray(value, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} = {value!r}: it must be a number or an array of them") from None
-    return array if array.ndim else float(array)
+    return array if array.ndim else Number(array)
+
+
+def _with_numbers(value: Any) -> Any:
+    """The floats of plain containers as `Number`s. Lists and dicts stay the user's own objects."""
+    if type(value) in (list, dict):
+        for key in range(len(value)) if type(value) is list else value:
+            value[key] = _with_numbers(value[key])
+    if type(value) is tuple:
+        return tuple(map(_with_numbers, value))
+    return Number(value) if type(value) is float else value

@@ -1,6 +1,7 @@
 """What a model is given: the density and its derivatives, each computed only if asked for."""
 
 from functools import cached_property
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -31,6 +32,13 @@ class Density:
         self._channels, self._V, self._levels, self._occupations = channels, V, levels, occupations
         self.r: Array = channels.mesh.r[:, 0]
         self.c: Scalar | None = channels.c
+
+    @classmethod
+    def _given(cls, r: Array, rho: Array, slope: Array, laplacian: Array, c: Any) -> "Density":
+        """From its values, without orbitals."""
+        density = object.__new__(cls)
+        vars(density).update(r=r, rho=rho, _derivatives=(slope, laplacian), c=c)
+        return density
 
     def _per_volume(self, f: Lanes) -> Array:
         return f @ self._occupations / (4 * np.pi * self.r**2)

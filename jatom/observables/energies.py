@@ -7,6 +7,7 @@ import numpy as np
 
 from jatom.models.density import Density
 from jatom.models.hartree_fock import HartreeFock
+from jatom.models.own import afresh
 from jatom.radial.mesh import PerLane, Scalar
 from jatom.scf.pairs import partners, repulsion
 from jatom.scf.solver import Converged
@@ -46,7 +47,8 @@ def energies(result: Converged, terms: ExchangeTerms) -> tuple[Totals, PerLane]:
 
     xc: Scalar | None = total_pairs - hartree
     if not isinstance(model, HartreeFock):
-        xc = model.energy(Density(channels, V, levels, w))
+        with afresh(model):
+            xc = model.energy(Density(channels, V, levels, w))
         if xc is not None:
             xc = mesh.integrate(4 * np.pi * mesh.r**2 * xc[:, None])[0]
     totals = Totals(

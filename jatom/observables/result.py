@@ -12,9 +12,12 @@ import jaxlib
 import numpy as np
 
 from jatom import __version__
+from jatom.errors import InputError
 from jatom.formats.notebook import html
 from jatom.formats.recorder import Recorder
 from jatom.formats.schema import FORMAT
+from jatom.models.base import Model, constants
+from jatom.models.own import is_own
 from jatom.species.settings import Settings
 
 
@@ -37,11 +40,18 @@ QUANTITIES = {
 
 @dataclasses.dataclass(frozen=True)
 class Origin:
-    """The model's class, its tail and the options with which a solution was made."""
+    """The model's class, its tail and constants, and the options with which a solution was made."""
 
     model: str
     latter: bool
     settings: Settings
+    constants: tuple[tuple[str, Any], ...] = ()
+    own: bool = False  # whether the class is a user's
+
+    @classmethod
+    def of(cls, model: Model, settings: Settings) -> "Origin":
+        name, fixed = type(model).__name__, tuple(constants(model).items())
+        return cls(name, model.latter, settings, fixed, is_own(model))
 
     def attributes(self, kind: str, parameters: Iterable[str]) -> dict[str, Any]:
         """For a record, in a form that NetCDF can hold: the nested ones are JSON."""
@@ -53,6 +63,8 @@ class Origin:
             "model": self.model,
             "parameters": ",".join(parameters),
             "latter": int(self.latter),
+            **({"constants": json.dumps(dict(self.constants))} if self.constants else {}),
+            **({"own_model": 1} if self.own else {}),
             "settings": json.dumps(dataclasses.asdict(self.settings), default=lambda x: x.item()),
             "versions": json.dumps(versions),
         }
@@ -91,3 +103,11 @@ class Result(eqx.Module):
 
 def is_traced(*trees: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(trees))
+
+
+def require_float64() -> None:
+    if not jax.config.jax_enable_x64:  # type: ignore[attr-defined]
+        raise InputError(
+            "jatom computes in float64, which has been switched off: call "
+            "jax.config.update('jax_enable_x64', True), or use `with jax.enable_x64(True):`"
+        )

@@ -1,5 +1,6 @@
 """The result of `solve`."""
 
+import math
 from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
@@ -18,7 +19,7 @@ from jatom.models.hartree import OrbitalDependent
 from jatom.observables import corrections, functions, integrals
 from jatom.observables.energies import energies
 from jatom.observables.orbitals import Orbitals
-from jatom.observables.result import QUANTITIES, Origin, Result, is_traced
+from jatom.observables.result import QUANTITIES, Origin, Result, is_traced, require_float64
 from jatom.radial.width import is_wide
 from jatom.scf.local import Field
 from jatom.scf.solver import Case, self_consistent
@@ -61,6 +62,8 @@ class Solution(Result):
     parameters: dict[str, Array]
     _orbitals: Orbitals
     _atom: Array | None = None  # each case's place in `_species`
+    # The model's other parameters, as vectors. A batch axis has length 1 if all share them.
+    _arrays: dict[str, Array] = eqx.field(default_factory=dict)
     _species: tuple[Species, ...] = eqx.field(default=(), static=True)
     origin: Origin | None = eqx.field(default=None, static=True)
 
@@ -215,7 +218,8 @@ class Solution(Result):
     def _record(self, kind: str = "solve") -> Recorder:
         if self.origin is None or is_traced(self):
             raise InputError("only a finished result can be saved: do it outside jit, vmap or grad")
-        out = Recorder(self.origin.attributes(kind, self.parameters), np.shape(self.converged))
+        names = [*self.parameters, *self._arrays]
+        out = Recorder(self.origin.attributes(kind, names), np.shape(self.converged))
         electrons = np.sum(np.asarray(self.occupations), axis=-1)
         out.report.add_atoms(*map(out.flat, (self.names, self.Z, electrons, self.configs)))
         out.label("orbital", out.flat(orbital_labels(self._orbitals.system)))
@@ -224,12 +228,15 @@ class Solution(Result):
             out.add(name, getattr(self, quantity.field), quantity.units, *quantity.dims)
         for name, value in self.parameters.items():
             out.add(name, value)
+        for name, x in self._arrays.items():
+            out.add(name, np.broadcast_to(x, out.shape + x.shape[-1:]), "", f"{name}_entry")
         return out
 
     def _summary(self) -> str:
         return f"status={self.status!r}, energy_hf={float(self.energy_hf):.8f}"
 
     def _observe(self, observable: Callable[..., Array], *args: Any) -> Array:
+        require_float64()
         return _over_cases(observable, 256 if is_wide() else None, self._orbitals, *args)
 
 
@@ -252,11 +259,17 @@ def solve_case(case: Case, start: Field | None = None) -> Solution:
 
 def take(tree: Any, numbers: np.ndarray, index: Any) -> Any:
     """`index` into the batch axes of every leaf; `numbers` counts the cases over those axes."""
+    require_float64()
     rows = numbers[index]
 
     def pick(x: Array) -> Array:
         host = x if isinstance(x, jax.core.Tracer) else np.asarray(x)
-        return jax.device_put(host.reshape(numbers.size, *x.shape[numbers.ndim :])[rows])
+        own, rest = x.shape[: numbers.ndim], x.shape[numbers.ndim :]
+        count, taken = math.prod(own), rows
+        if own != numbers.shape:  # it is shared along some axes
+            taken = np.broadcast_to(np.arange(count).reshape(own), numbers.shape)[index]
+            taken = taken if count > 1 else np.zeros((1,) * np.ndim(rows), int)
+        return jax.device_put(host.reshape(count, *rest)[taken])
 
     return jax.tree.map(pick, tree)
 

@@ -15,34 +15,37 @@ from jatom.optimise.newton import (
     new_path,
     record,
 )
+from jatom.optimise.optimisers import Stepper
 from jatom.radial.flow import choose
 
 MOST_FOR_NEWTON = 128
 """The most parameters for which a Hessian is measured."""
 _GRADIENT = 1e-6
+_FAINT = 1e-4
+"""Learning rates suit the criterion as it is. One of a smaller scale is enlarged for the optimiser,
+since it would drown in constants such as Adam's ε."""
 
 
-def descend(objective: Objective, start: Point, box: Box, max_steps: int, optimizer: Any) -> Search:
+def descend(
+    objective: Objective, start: Point, box: Box, max_steps: int, stepper: Stepper
+) -> Search:
     """Follow the optimiser until the gradient vanishes. A failed step is retried at half length."""
-    import optax
-
-    optimizer, count = optax.with_extra_args_support(optimizer), len(start.x)
+    count = len(start.x)
 
     def is_steep(point: Point) -> Array:
         return jnp.max(jnp.where(box.holds_back(point), 0.0, jnp.abs(point.gradient))) > _GRADIENT
 
     def advance(state: tuple) -> tuple:
         best, trial, kept, proposed, reach, steps, path = state
-        new = objective(trial, best.extra, unfinished(state))
+        new = objective(trial, best, unfinished(state))
         steps += best.ok
         best, kept = choose(new.ok | ~best.ok, (new, proposed), (best, kept))
         reach = jnp.where(new.ok, jnp.minimum(2 * reach, 1.0), reach / 2)
 
-        gradient = jnp.where(box.holds_back(best), 0.0, best.gradient)
-        value_fn = _for_line_search(objective, best, box, unfinished(state) & best.ok)
-        move, proposed = optimizer.update(
-            gradient, kept, best.x, value=best.value, grad=gradient, value_fn=value_fn
-        )
+        unit = jnp.where(best.scale < _FAINT, 1.0, best.scale)
+        gradient = unit * jnp.where(box.holds_back(best), 0.0, best.gradient)
+        function = _as_function(objective, best, box, unit, unfinished(state) & best.ok)
+        move, proposed = stepper.step(kept, best.x, unit * best.value, gradient, function)
         trial = jnp.clip(best.x + reach * move, *box)
         return best, trial, kept, proposed, reach, steps, record(path, steps, best.x)
 
@@ -51,7 +54,7 @@ def descend(objective: Objective, start: Point, box: Box, max_steps: int, optimi
         unstarted = jnp.isposinf(best.value) & (reach == 1)
         return unstarted | (best.ok & is_steep(best) & (reach > 1e-6) & (steps < max_steps))
 
-    memory = optimizer.init(start.x)
+    memory = stepper.begin(start.x)
     state = start, start.x, memory, memory, 1.0, jnp.array(0), new_path(start.x, max_steps)
     best, _, _, _, reach, steps, path = lax.while_loop(unfinished, advance, state)
 
@@ -65,17 +68,25 @@ def descend(objective: Objective, start: Point, box: Box, max_steps: int, optimi
     return Search(best, hessian, steps, outcome, path)
 
 
-def _for_line_search(objective: Objective, near: Point, box: Box, wanted: Array) -> Any:
-    """The objective as Optax takes it: a differentiable value, infinite where it fails."""
+def _as_function(objective: Objective, near: Point, box: Box, unit: Array, wanted: Array) -> Any:
+    """The objective as Optax takes it: twice differentiable, and infinite where it fails."""
 
-    def evaluate(x: Array, given: tuple[Any, Array]) -> tuple[Array, Array]:
+    @custom_jvp
+    def evaluate(x: Array, given: tuple[Point, Array]) -> tuple[Array, Array]:
         inside = jnp.clip(x, *box)
         point = objective(inside, *given)
         gradient = jnp.where(point.ok & (inside == x), point.gradient, 0.0)
         return jnp.where(point.ok, point.value, jnp.inf), gradient
 
+    @evaluate.defjvp
+    def _(primals: tuple, tangents: tuple) -> tuple:
+        (x, given), (result, gradient) = primals, evaluate(*primals)
+        reach = 1e-4 / (jnp.linalg.norm(tangents[0]) + 1e-300)
+        bent = (evaluate(x + reach * tangents[0], given)[1] - gradient) / reach
+        return (result, gradient), (gradient @ tangents[0], bent)
+
     @custom_jvp
-    def value(x: Array, given: tuple[Any, Array]) -> Array:
+    def value(x: Array, given: tuple[Point, Array]) -> Array:
         return evaluate(x, given)[0]
 
     @value.defjvp
@@ -83,4 +94,4 @@ def _for_line_search(objective: Objective, near: Point, box: Box, wanted: Array)
         result, gradient = evaluate(*primals)
         return result, gradient @ tangents[0]
 
-    return lambda x: value(x, (near.extra, wanted))
+    return lambda x: unit * value(x, (near, wanted))

@@ -30,13 +30,17 @@ class Outcome(IntEnum):
 
 
 class Point(NamedTuple):
-    """An evaluation of the objective. `extra` is whatever warms the start of the next one."""
+    """An evaluation of the objective. `extra` is whatever warms the start of the next one.
+
+    `value` and `gradient` are in units of `scale`, in which their noise is about 1e-9.
+    """
 
     x: Array
     value: Array
     gradient: Array
     ok: Array
     extra: Any
+    scale: Array | float = 1.0
 
 
 class Box(NamedTuple):
@@ -57,8 +61,8 @@ class Search(NamedTuple):
     path: Array  # the accepted points; the last one fills the rows that are left
 
 
-Objective = Callable[[Array, Any, Array], Point]
-"""Takes x, a near point's `extra`, and whether the result is wanted.
+Objective = Callable[[Array, Point, Array], Point]
+"""Takes x, a near point, whose scale it must keep unless that is 0, and whether it is wanted.
 
 Under `vmap` a loop goes on evaluating the searches that have ended. They are not wanted.
 """
@@ -75,7 +79,8 @@ class _State(NamedTuple):
 
 def unevaluated(x: Array, extra: Any) -> Point:
     """What stands for the best point before the first evaluation."""
-    return Point(x, jnp.array(jnp.inf, float), jnp.zeros_like(x), jnp.array(False), extra)
+    nothing = jnp.array(jnp.inf, float), jnp.zeros_like(x), jnp.array(False)
+    return Point(x, *nothing, extra, jnp.zeros(()))
 
 
 def new_path(x: Array, max_steps: int) -> Array:
@@ -155,7 +160,7 @@ def minimise(
         return state.search.outcome == Outcome.RUNNING
 
     def advance(old: _State) -> _State:
-        new = objective(old.trial, old.search.best.extra, running(old))
+        new = objective(old.trial, old.search.best, running(old))
         state = _learn(old, new)
         best, hessian, steps, _, _ = state.search
         probing = state.probe < count

@@ -2,13 +2,15 @@
 
 import contextlib
 import os
+import warnings
 from collections.abc import Callable, Generator, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from jatom.runs.checkpoint import Arrays, open_checkpoint
+from jatom import __version__
+from jatom.runs.checkpoint import Arrays, open_checkpoint, refusal
 
 
 def run_blocks(
@@ -20,6 +22,7 @@ def run_blocks(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
     sizes: Sequence[int] | None = None,
+    verify: bool = False,
 ) -> list[Arrays]:
     """`function` of each block, in order.
 
@@ -32,6 +35,7 @@ def run_blocks(
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         progress: Called with the work done and its total.
         sizes: How much work each block counts for; 1 by default.
+        verify: Compute one saved block again, because the identity may not tell a changed model.
     """
     sizes = [1] * len(blocks) if sizes is None else sizes
     results: dict[int, Arrays] = {}
@@ -41,6 +45,14 @@ def run_blocks(
             identity = identity | {"number of blocks": len(blocks)}
             saved = stack.enter_context(open_checkpoint(Path(checkpoint), identity))
             results = {i: block for i in range(len(blocks)) if (block := saved.load(i)) is not None}
+            if verify and results:
+                first = min(results)
+                [(_, again)] = _compute(function, {first: blocks[first]}, scheduler)
+                if not _agree(results[first], again):
+                    raise refusal(checkpoint, "holds other energies than the model now gives")
+            if others := sorted(set(saved.versions.values()) - {__version__}):
+                message = f"{checkpoint} holds blocks of jatom {', '.join(others)}, which are kept"
+                warnings.warn(message, stacklevel=2)
 
         done, total = sum(sizes[i] for i in results), sum(sizes)
         if progress is not None and done:
@@ -55,6 +67,13 @@ def run_blocks(
             if progress is not None:
                 progress(done, total)
     return [results[i] for i in range(len(blocks))]
+
+
+def _agree(old: Arrays, new: Arrays) -> bool:
+    """By the median, since another release may have corrected a few cases."""
+    both = np.stack([old["energy_hf"], new["energy_hf"]])
+    gaps = np.where(np.isnan(both).all(axis=0), np.nan, np.nan_to_num(np.ptp(both, axis=0), nan=1))
+    return bool(np.isnan(gaps).all() or np.nanmedian(gaps) < 1e-6)
 
 
 def _compute(

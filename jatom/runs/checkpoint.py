@@ -1,8 +1,9 @@
 """A directory of finished blocks, from which an interrupted run resumes.
 
 `checkpoint.json` says which run it belongs to. Each `NUMBER.block` is a SHA-256 digest followed by
-a NumPy `.npz` archive. Files appear whole or not at all, and a block whose digest is wrong counts
-as missing, so a crash at any moment costs only the work in flight.
+a NumPy `.npz` archive, which also names the version of jatom that computed it. Files appear whole
+or not at all, and a block whose digest is wrong counts as missing, so a crash at any moment costs
+only the work in flight.
 """
 
 import contextlib
@@ -24,7 +25,7 @@ from jatom.errors import InputError
 Arrays = dict[str, np.ndarray]
 
 _FORMAT = 1
-_KIND = "jatom checkpoint"
+_KIND, _VERSION = "jatom checkpoint", "jatom version"
 _MANIFEST, _LOCK = "checkpoint.json", "checkpoint.lock"
 _BLOCK = re.compile(r"[0-9]{7,}\.block")
 _SCRATCH = re.compile(r"\.jatom-[0-9a-f]+\.tmp")  # what a killed `write_atomically` leaves
@@ -36,7 +37,8 @@ class Checkpoint:
     """The blocks of one run, as `open_checkpoint` hands them out."""
 
     def __init__(self, path: Path, identity: dict[str, Any]) -> None:
-        self._path = path
+        self._path, self._begun_by = path, str(identity.get(_VERSION))
+        self.versions: dict[int, str] = {}  # of jatom, for each block that has been loaded
         self._run = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).digest()
 
     def load(self, number: int) -> Arrays | None:
@@ -49,11 +51,12 @@ class Checkpoint:
         if digest != self._digest(number, archive):
             return None
         with np.load(io.BytesIO(archive), allow_pickle=False) as stored:
+            self.versions[number] = str(stored.get("version", self._begun_by))
             return {name: stored[f"arr_{i}"] for i, name in enumerate(stored["names"].tolist())}
 
     def save(self, number: int, arrays: Arrays) -> None:
         buffer = io.BytesIO()
-        np.savez(buffer, *arrays.values(), names=np.array(list(arrays), str))
+        np.savez(buffer, *arrays.values(), names=np.array(list(arrays), str), version=__version__)
         archive = buffer.getvalue()
         with _explained(self._path):
             write_atomically(self._file(number), [self._digest(number, archive), archive])
@@ -68,7 +71,8 @@ class Checkpoint:
 @contextlib.contextmanager
 def open_checkpoint(path: Path, identity: dict[str, Any]) -> Iterator[Checkpoint]:
     """The checkpoint of this identity, begun if need be, and locked against other runs."""
-    identity = json.loads(json.dumps({"jatom version": __version__} | identity, default=_plain))
+    begun_by = saved_identity(path).get(_VERSION, __version__)  # any later version may resume
+    identity = json.loads(json.dumps({_VERSION: begun_by} | identity, default=_plain))
     with contextlib.ExitStack() as stack:
         with _explained(path):
             _belongs(path, identity)  # a refusal must come before anything is written
@@ -77,7 +81,7 @@ def open_checkpoint(path: Path, identity: dict[str, Any]) -> Iterator[Checkpoint
             if not _belongs(path, identity):
                 manifest = {"kind": _KIND, "format": _FORMAT, "identity": identity}
                 write_atomically(path / _MANIFEST, [json.dumps(manifest, indent=1).encode()])
-        yield Checkpoint(path, identity)
+        yield Checkpoint(path, _manifest(path).get("identity", identity))
 
 
 def saved_identity(path: str | os.PathLike[str] | None) -> dict[str, Any]:
@@ -117,7 +121,11 @@ def _belongs(path: Path, identity: dict[str, Any]) -> bool:
         cause = f"is from other settings ({difference})"
     else:
         return True
-    raise InputError(f"the checkpoint {path} {cause}: choose another path, or delete it")
+    raise refusal(path, cause)
+
+
+def refusal(path: Any, cause: str) -> InputError:
+    return InputError(f"the checkpoint {path} {cause}: choose another path, or delete it")
 
 
 def _manifest(path: Path) -> dict[str, Any]:

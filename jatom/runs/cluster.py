@@ -1,7 +1,6 @@
 """Blocks of work on the workers of a Dask cluster. Dask itself reruns those of a lost worker."""
 
 import contextlib
-import functools
 import itertools
 import pickle
 from collections.abc import Callable, Iterator
@@ -79,8 +78,4 @@ def _work(version: str, function: bytes, block: bytes) -> Any:
     """Runs on a worker. To unpickle it the worker imports jatom, which turns on float64."""
     if version != __version__:
         raise InputError(f"a worker has jatom {__version__}, not {version}: install the same one")
-    return _load_once(function)(pickle.loads(block))
-
-
-# Each load makes a user's model a new class, whose programs would have to be compiled anew.
-_load_once = functools.lru_cache(maxsize=4)(pickle.loads)
+    return pickle.loads(function)(pickle.loads(block))

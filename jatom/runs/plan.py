@@ -6,13 +6,17 @@ import os
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
+from jatom import __version__
 from jatom.batch.atom import Atoms
 from jatom.batch.chunks import enough_cases
 from jatom.batch.runner import Progress
+from jatom.batch.skeleton import take_apart
 from jatom.errors import InputError
 from jatom.models.base import Model, scalar_parameters, with_parameters
+from jatom.models.own import is_own
 from jatom.runs.blocks import run_blocks
 from jatom.runs.checkpoint import Arrays, saved_identity
 from jatom.runs.fingerprint import digest, fingerprint
@@ -20,7 +24,7 @@ from jatom.species.settings import Settings
 
 BLOCK_CASES = 512
 """Enough to keep many cores busy."""
-_SIZE = "cases to a block"
+_SIZE, _COMPUTED, _TRACER = "cases to a block", "what the model computes", "traced by"
 
 
 class Block(NamedTuple):
@@ -81,12 +85,13 @@ class Plan:
         size = saved.get(_SIZE) if saved else max(cases, enough_cases())
         size = size if isinstance(size, int) and size > 0 else cases
         # As few atoms in a block as may be, since laying out an atom costs more than a point does.
-        identity, rows = begun_as or (
-            self.identity() | {_SIZE: None if size == cases else size}
-            if checkpoint is not None
-            else {},
-            _split(len(self.atoms), max(size // math.prod(self.shape[1:]), 1)),
-        )
+        rows = _split(len(self.atoms), max(size // math.prod(self.shape[1:]), 1))
+        identity, verify = dict[str, Any](), False
+        if begun_as:
+            identity, rows = begun_as
+        elif checkpoint is not None:
+            identity = self.identity() | {_SIZE: None if size == cases else size}
+            verify = is_own(self.model) and not self._tell_own_model(identity, saved)
         blocks = self._cut(rows, _split(math.prod(self.shape[1:]), size))
         return blocks, run_blocks(
             function,
@@ -96,7 +101,23 @@ class Plan:
             scheduler=scheduler,
             progress=progress,
             sizes=[math.prod(block.shape) for block in blocks],
+            verify=verify,
         )
+
+    def _tell_own_model(self, identity: dict[str, Any], saved: dict[str, Any]) -> bool:
+        """Add what the model computes to the identity, and say whether that settles the matter.
+
+        Traces can be compared only if the same versions made them. Otherwise its source must do.
+        """
+        meaning = take_apart(self.model, [(192, 8)], self.settings.dirac)[0].meaning
+        tracer = f"jatom {__version__}, JAX {jax.__version__}" if meaning.lasting else None
+        if saved and not (tracer and saved.get(_TRACER) == tracer):
+            identity |= {key: saved.get(key) for key in (_COMPUTED, _TRACER)}
+            return False
+        identity |= {_COMPUTED: meaning.digest, _TRACER: tracer}
+        if isinstance(old := saved.get("model"), dict):
+            identity["model"]["class"] = old.get("class")  # its comments may have changed
+        return True
 
     def _cut(self, rows: list[slice], points: list[slice]) -> list[Block]:
         columns = np.meshgrid(*self.scan.values(), indexing="ij")

@@ -21,6 +21,12 @@ def dumps(value: Any) -> bytes:
     return buffer.getvalue()
 
 
+def send_whole(modules: list[types.ModuleType]) -> None:
+    """Have their code travel in the pickles, since a worker could not import them."""
+    for module in modules:
+        cloudpickle.register_pickle_by_value(module)
+
+
 class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         recipe = super().reducer_override(value)

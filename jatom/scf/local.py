@@ -10,6 +10,7 @@ from jatom.errors import InputError
 from jatom.models.base import Model
 from jatom.models.density import Density
 from jatom.models.hartree import Hartree, Shells
+from jatom.models.own import afresh
 from jatom.radial.coulomb import hartree_potential
 from jatom.radial.equation import Channels
 from jatom.radial.levels import Levels, Newton, Track, follow, refine
@@ -33,10 +34,12 @@ def screening(system: System, model: Model, channels: Channels, V: Lanes, levels
     """The electrons' potential, made from the orbitals that were solved in V."""
     mesh, occupations = system.mesh, system.occupations
     if isinstance(model, Hartree):
-        return model.screening(Shells(mesh, system.n, system.l, occupations, *levels))
+        with afresh(model):
+            return model.screening(Shells(mesh, system.n, system.l, occupations, *levels))
 
     density = Density(channels, V, levels, occupations)
-    exchange = model.potential(density)
+    with afresh(model):
+        exchange = model.potential(density)
     if jnp.shape(exchange) != density.r.shape:
         raise InputError(
             f"{type(model).__name__}.potential must return one value for each radius, shape "

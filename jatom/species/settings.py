@@ -122,7 +122,9 @@ def check_range(name: str, value: object, low: float, high: float, whole: bool =
 
 def check_weights(weights: Sequence[float], atoms: int) -> None:
     if len(weights) != atoms:
-        raise InputError(f"weights has {len(weights)} entries for {atoms} atoms")
+        raise InputError(
+            f"weights takes one number for each atom, not {len(weights)} for {atoms} atoms"
+        )
     if not (all(0 <= weight < math.inf for weight in weights) and any(weights)):
         raise InputError("weights must be finite, not negative and not all zero")
 

@@ -118,14 +118,6 @@ class Fit(Result):
         out.judge(self.status)
         report.add_coord("parameter", "parameter", self.names)
         report.add_coord("other_parameter", "other_parameter", self.names)
-        for name in [name for name in self._free if name not in self.solution.parameters]:
-            own = [
-                entry.startswith((f"{name}[", f"{name}.")) or entry == name for entry in self.names
-            ]
-            out.add(name, each(self.parameters)[..., own], "", f"{name}_entry")
-        names = dict.fromkeys([*report.listed("parameters"), *self._free])
-        report.attrs["parameters"] = ",".join(names)
-
         out.add("energy_above_hf", self.energy_above_hf, "ha")
         out.add("objective", each(self.objective), units)
         out.add("gradient", each(self.gradient), units, "parameter")
@@ -134,6 +126,8 @@ class Fit(Result):
             curvature = each(np.where(solved, self.curvature, np.nan))
             out.add("curvature", curvature, units, "parameter", "other_parameter")
         out.add("steps", each(self.steps))
+        if np.size(self.path):
+            out.add("path", each(self.path), "", "step", "parameter")
 
     def _summary(self) -> str:
         values = zip(self.names[:4], np.asarray(self.parameters), strict=False)

@@ -14,7 +14,8 @@ from jaxtyping import ArrayLike
 from jatom.batch.atom import Atom, AtomsLike
 from jatom.batch.cases import Cases, arrange, batch_shape, namespace
 from jatom.batch.chunks import width
-from jatom.batch.runner import Progress, assemble, run
+from jatom.batch.meaning import Meaning, meaning_of
+from jatom.batch.runner import Progress, assemble, kernels_of, run
 from jatom.errors import InputError
 from jatom.models.base import Model
 from jatom.models.hartree import OrbitalDependent
@@ -22,10 +23,12 @@ from jatom.models.hartree_fock import HartreeFock
 from jatom.observables.result import is_traced
 from jatom.optimise.descent import MOST_FOR_NEWTON
 from jatom.optimise.newton import Outcome, Search
+from jatom.optimise.optimisers import stepper_for
 from jatom.species.settings import Options, check_range, check_weights
+from jatom.verbs.criteria import CRITERIA
 from jatom.verbs.fit_result import Fit
-from jatom.verbs.objectives import CRITERIA, Method
-from jatom.verbs.parameters import Bounds, choose_free, entry_names, from_vector, limits
+from jatom.verbs.objectives import Method, share
+from jatom.verbs.parameters import Bounds, arrays_in, choose_free, entry_names, from_vector, limits
 from jatom.verbs.solving import finish, solve, to_device, understand
 
 
@@ -62,7 +65,7 @@ def fit(
         shared: Fit one set of parameters to the weighted sum of the atoms' criteria.
         weights: The weight of each atom in a shared fit; all 1 by default.
         bounds: `{name: (lower, upper)}`, with None for no bound.
-        optimizer: Any Optax optimiser. It sees each scalar parameter in units of its starting size.
+        optimizer: An Optax optimiser. It sees each scalar parameter in units of its starting size.
             The default is Newton's method, and L-BFGS beyond 128 parameters.
         max_steps: When to give up; 50 for Newton's method and otherwise 5000.
         compare_hf: Also solve Hartree-Fock, and give `energy_above_hf`.
@@ -93,7 +96,8 @@ def fit(
     search = _share(method, cases, box) if shared else run(method, cases, progress)
 
     best = search.best
-    arrays, rest = eqx.partition(from_vector(model, method.free, best.x), eqx.is_array)
+    fitted = from_vector(model, method.free, best.x)
+    arrays, rest = eqx.partition(fitted, lambda x: eqx.is_array(x) and not isinstance(x, float))
     longest = method.max_steps if is_traced(search) else np.max(search.steps)
     fields = {
         "objective": best.value,
@@ -108,7 +112,7 @@ def fit(
     }
     return Fit(
         model=eqx.combine(to_device(arrays), rest),
-        solution=finish(best.extra, cases),
+        solution=finish(best.extra, cases, **arrays_in(best.x, model, method.free, len(shape))),
         names=entry_names(model, method.free),
         criterion=criterion if isinstance(criterion, str) else "custom",
         _free=method.free,
@@ -118,7 +122,7 @@ def fit(
 
 def _share(method: Method, cases: Cases, box: np.ndarray) -> Search:
     widths = tuple(map(width, cases.groups))
-    search = method.share(cases.groups, cases.skeleton, tuple(cases.orbitals), box, widths)
+    search = share(kernels_of(method, cases), cases.groups, cases.skeleton, box, widths)
     search = search if is_traced(search) else jax.device_get(search)
     return search._replace(best=search.best._replace(extra=assemble(search.best.extra, cases)))
 
@@ -135,18 +139,19 @@ def _choose_method(
             "Hartree-Fock limit and its minimum means little: consider the criterion virial",
             stacklevel=3,
         )
-    if optimizer is None and len(entry_names(model, free)) > MOST_FOR_NEWTON:
+    count, stepper = len(entry_names(model, free)), None
+    if optimizer is None and count > MOST_FOR_NEWTON:
         import optax
 
         optimizer = optax.lbfgs()
-    if optimizer is not None and not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
-        raise InputError(
-            f"optimizer must be one of Optax's, such as optax.adam(1e-3), not {optimizer!r}"
-        )
     if max_steps is None:
         max_steps = 50 if optimizer is None else 5000
     check_range("max_steps", max_steps, 0, 100_000, whole=True)
-    return Method(free, criterion, optimizer, max_steps)
+    meaning = Meaning(criterion if isinstance(criterion, str) else "")
+    if optimizer is not None:
+        stepper, x = stepper_for(optimizer, count), jax.ShapeDtypeStruct((count,), float)
+        meaning = meaning_of(stepper.on_a_parabola, x, label=meaning)
+    return Method(free, criterion, stepper, max_steps, meaning)
 
 
 def _check_weights(weights: Any, shared: bool, shape: tuple, model: Model) -> Any:

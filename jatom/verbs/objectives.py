@@ -1,8 +1,8 @@
-"""What a fit minimises, and the compiled searches for one atom and for many together."""
+"""The compiled searches of a fit: for one atom, and for many together."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 from typing import Any
 
 import equinox as eqx
@@ -10,33 +10,19 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from jatom.batch.cases import Group, Skeleton
+from jatom.batch.cases import Group
+from jatom.batch.meaning import Meaning, meaning_of
 from jatom.batch.runner import map_cases
-from jatom.errors import InputError
+from jatom.batch.skeleton import Skeleton
 from jatom.models.base import Model
-from jatom.observables.solution import Solution, solve_case, trim
+from jatom.observables.solution import Solution, solve_case
 from jatom.optimise.descent import descend
-from jatom.optimise.newton import Box, Objective, Point, Search, minimise, unevaluated
+from jatom.optimise.newton import Box, Point, Search, minimise, unevaluated
+from jatom.optimise.optimisers import Stepper
 from jatom.scf.local import Field, first_guess
 from jatom.scf.solver import Case
+from jatom.verbs.criteria import CRITERIA, own_score, scale_of
 from jatom.verbs.parameters import from_vector, scales, to_vector
-
-
-def _virial(solution: Solution, _: Any) -> Array:
-    return (solution.energy_kinetic * (solution.virial_ratio - 2)) ** 2
-
-
-def _match_hf(solution: Solution, hartree_fock: Array) -> Array:
-    if solution.energy_functional is None:
-        raise InputError("criterion match-hf needs a model that has an energy_functional")
-    return (solution.energy_functional - hartree_fock) ** 2
-
-
-CRITERIA: dict[str, Callable[[Solution, Any], Array]] = {
-    "energy": lambda solution, _: solution.energy_hf,
-    "virial": _virial,
-    "match-hf": _match_hf,
-}
 
 
 @dataclass(frozen=True)
@@ -44,99 +30,117 @@ class Method:
     """All that is fixed when a fit is compiled. As a kernel, it fits one case."""
 
     free: tuple[str, ...]
-    criterion: str | Callable[..., Array]
-    optimizer: Any
+    criterion: str | Callable[..., Array] = field(repr=False, hash=False)
+    stepper: Stepper | None = field(repr=False, hash=False)
     max_steps: int
-    orbitals: int | None = None  # how many a criterion of the user's is to see
+    meaning: Meaning  # of the criterion and the optimiser
+    orbitals: int = 0  # how many a criterion of the user's is to see
     large = True
 
-    @property
-    def lasting(self) -> bool:
-        return isinstance(self.criterion, str) and self.optimizer is None
-
-    def seeing(self, orbitals: int) -> "Method":
-        return self if isinstance(self.criterion, str) else replace(self, orbitals=orbitals)
+    def for_group(self, skeleton: Skeleton, group: Group, orbitals: int) -> "Method":
+        if isinstance(self.criterion, str):
+            return self
+        one = group._replace(data=None).rows(group.which[:1] * 0)
+        leaves, structure = jax.tree.flatten(jax.tree.map(_shape, one))
+        solution = _shape_of_solution(skeleton, tuple(leaves), structure)
+        datum = jax.tree.map(lambda x: _shape(x[0]), group.data[1])
+        score = partial(own_score, self.criterion, orbitals)
+        found = meaning_of(score, solution, datum, label=self.meaning)
+        found = found._replace(lasting=found.lasting and self.meaning.lasting)
+        return replace(self, meaning=found, orbitals=orbitals)
 
     def __call__(self, case: Case, data: tuple[Array, Any]) -> Search:
         limits, datum = data
         cold = first_guess(case.system, case.model)
-        return self._search(partial(self._evaluate, case, datum), cold, case.model, limits)
+        return self.search(partial(self.evaluate, case, datum), cold, case.model, limits)
 
-    @eqx.filter_jit
-    def share(
-        self, groups: list[Group], skeleton: Skeleton, counts: tuple, limits: Any, widths: tuple
-    ) -> Search:
-        """One set of parameters for all cases, whose data are their weights and their own."""
-
-        def cases(number: int, function: Callable[..., Any], *more: Any) -> Any:
-            def of_row(row: tuple) -> Any:
-                return function(group.case(skeleton, *row[:2]), *row[2:])
-
-            group = groups[number]
-            rows = group.which, group.scalars, group.data, *more
-            return map_cases(of_row, rows, widths[number])
-
-        def evaluate(x: Array, near: list[Field], wanted: Array) -> Point:
-            def one(count: int, case: Case, data: tuple, start: Field) -> Point:
-                return self.seeing(count)._evaluate(case, data[1], x, start, wanted)
-
-            points = [cases(i, partial(one, counts[i]), start) for i, start in enumerate(near)]
-            weights = jnp.concatenate([group.data[0] for group in groups])
-            return Point(
-                x,
-                value=weights @ jnp.concatenate([point.value for point in points]),
-                gradient=weights @ jnp.concatenate([point.gradient for point in points]),
-                ok=jnp.all(jnp.concatenate([point.ok for point in points])),
-                extra=tuple(map(list, zip(*(point.extra for point in points), strict=True))),
-            )
-
-        cold = [
-            cases(i, lambda case, _: first_guess(case.system, case.model))
-            for i in range(len(groups))
-        ]
-        first = groups[0]
-        model = first.case(skeleton, 0, jax.tree.map(lambda x: x[0], first.scalars)).model
-        return self._search(evaluate, cold, model, limits)
-
-    def _evaluate(self, case: Case, datum: Any, x: Array, start: Field, wanted: Array) -> Point:
+    def evaluate(self, case: Case, datum: Any, x: Array, start: Field, wanted: Array) -> Point:
         case = case._replace(control=case.control.only_if(wanted))
 
-        def value(x: Array) -> tuple[Array, Solution]:
+        def value(x: Array) -> tuple[Array, tuple[Solution, Array]]:
             solution = solve_case(case._replace(model=from_vector(case.model, self.free, x)), start)
-            return self._score(solution, datum), solution
+            if isinstance(self.criterion, str):
+                return CRITERIA[self.criterion](solution, datum), (solution, jnp.ones(()))
+            score = partial(own_score, self.criterion, self.orbitals, datum=datum)
+            scale = scale_of(score, solution)
+            return score(solution) / scale, (solution, scale)
 
-        (score, solution), gradient = jax.value_and_grad(value, has_aux=True)(x)
+        (score, (solution, scale)), gradient = jax.value_and_grad(value, has_aux=True)(x)
         ok = solution.converged & jnp.isfinite(score) & jnp.all(jnp.isfinite(gradient))
-        return Point(x, score, gradient, ok, (solution._orbitals.field, solution))
+        return Point(x, score, gradient, ok, (solution._orbitals.field, solution), scale)
 
-    def _score(self, solution: Solution, datum: Any) -> Array:
-        if isinstance(self.criterion, str):
-            return CRITERIA[self.criterion](solution, datum)
-        seen = trim(solution, self.orbitals or 0)
-        score = self.criterion(seen) if datum is None else self.criterion(seen, datum)
-        if jnp.shape(score) != ():
-            raise InputError(f"the criterion must return one number, not shape {jnp.shape(score)}")
-        return score
+    def search(self, evaluate: Callable, cold: Any, model: Model, limits: Array) -> Search:
+        """Minimise in units of the parameters' natural sizes, and of the criterion's first scale.
 
-    def _search(self, evaluate: Objective, cold: Any, model: Model, limits: Array) -> Search:
-        """Minimise in units of the parameters' natural sizes. The best `extra` is the solution."""
-        scale, evaluate = scales(model, self.free), jax.jit(evaluate)
+        The best `extra` is the solution.
+        """
+        sizes, evaluate = scales(model, self.free), jax.jit(evaluate)
 
-        def objective(z: Array, extra: tuple, wanted: Array) -> Point:
-            point = evaluate(z * scale, extra[0], wanted)
-            return point._replace(x=z, gradient=point.gradient * scale)
+        def objective(z: Array, near: Point, wanted: Array) -> Point:
+            _, value, gradient, ok, extra, own = evaluate(z * sizes, near.extra[0], wanted)
+            scale = jnp.where(near.scale > 0, near.scale, own)
+            return Point(
+                z, value * (own / scale), gradient * (own / scale) * sizes, ok, extra, scale
+            )
 
-        z, box = to_vector(model, self.free) / scale, Box(*(limits / scale))
-        shapes = evaluate.eval_shape(z * scale, cold, jnp.array(True)).extra[1]  # type: ignore[attr-defined]
+        z, box = to_vector(model, self.free) / sizes, Box(*(limits / sizes))
+        shapes = evaluate.eval_shape(z * sizes, cold, jnp.array(True)).extra[1]  # type: ignore[attr-defined]
         start = unevaluated(z, (cold, jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)))
-        if self.optimizer is None:
+        if self.stepper is None:
             search = minimise(objective, start, box, self.max_steps)
         else:
-            search = descend(objective, start, box, self.max_steps, self.optimizer)
+            search = descend(objective, start, box, self.max_steps, self.stepper)
 
-        z, value, gradient, ok, (_, solution) = search.best
-        hessian = (
-            search.hessian / jnp.outer(scale, scale) if search.hessian.size else search.hessian
+        (z, value, gradient, ok, (_, solution), scale), hessian = search.best, search.hessian
+        hessian = hessian * scale / jnp.outer(sizes, sizes) if hessian.size else hessian
+        x = jnp.clip(z * sizes, *limits)
+        best = Point(x, value * scale, gradient * scale / sizes, ok, solution, scale)
+        return search._replace(best=best, hessian=hessian, path=search.path * sizes)
+
+
+@eqx.filter_jit
+def share(
+    methods: list[Method], groups: list[Group], skeleton: Skeleton, limits: Any, widths: tuple
+) -> Search:
+    """One set of parameters for all cases, whose data are their weights and their own."""
+
+    def cases(number: int, function: Callable[..., Any], *more: Any) -> Any:
+        def of_row(row: tuple) -> Any:
+            return function(group.case(skeleton, *row[:2]), *row[2:])
+
+        group = groups[number]
+        rows = group.which, group.scalars, group.data, *more
+        return map_cases(of_row, rows, widths[number])
+
+    def evaluate(x: Array, near: list[Field], wanted: Array) -> Point:
+        def one(method: Method, case: Case, data: tuple, start: Field) -> Point:
+            return method.evaluate(case, data[1], x, start, wanted)
+
+        points = [cases(i, partial(one, methods[i]), start) for i, start in enumerate(near)]
+        each = jax.tree.map(
+            lambda *x: jnp.concatenate(x), *(p._replace(extra=None) for p in points)
         )
-        best = Point(jnp.clip(z * scale, *limits), value, gradient / scale, ok, solution)
-        return search._replace(best=best, hessian=hessian, path=search.path * scale)
+        weights = jnp.concatenate([group.data[0] for group in groups]) * each.scale
+        scale = jnp.max(weights)
+        value, gradient = (weights / scale @ x for x in (each.value, each.gradient))
+        extra = tuple(map(list, zip(*(point.extra for point in points), strict=True)))
+        return Point(x, value, gradient, jnp.all(each.ok), extra, scale)
+
+    cold = [
+        cases(i, lambda case, _: first_guess(case.system, case.model)) for i in range(len(groups))
+    ]
+    first = groups[0]
+    model = first.case(skeleton, 0, jax.tree.map(lambda x: x[0], first.scalars)).model
+    return methods[0].search(evaluate, cold, model, limits)
+
+
+def _shape(x: Any) -> jax.ShapeDtypeStruct:
+    return jax.ShapeDtypeStruct(jnp.shape(x), x.dtype)
+
+
+@lru_cache(maxsize=64)
+def _shape_of_solution(skeleton: Skeleton, leaves: tuple, structure: Any) -> Solution:
+    def solved(group: Group) -> Solution:
+        return solve_case(group.case(skeleton, 0, jax.tree.map(lambda x: x[0], group.scalars)))
+
+    return jax.eval_shape(solved, jax.tree.unflatten(structure, leaves))

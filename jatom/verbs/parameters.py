@@ -60,6 +60,19 @@ def entry_names(model: Model, free: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(entry for name in free for entry in _entries(model, name))
 
 
+def as_vector(leaves: list) -> Any:
+    xp = namespace(leaves)
+    return xp.concatenate([xp.ravel(leaf) for leaf in leaves]).astype(float)
+
+
+def arrays_in(vector: Any, model: Model, free: tuple[str, ...], axes: int) -> dict[str, Any]:
+    """The parts of a vector that are no scalar parameters, with this many batch axes."""
+    vector = vector.reshape((1,) * (axes + 1 - vector.ndim) + vector.shape)
+    ends = np.cumsum([0, *(len(_entries(model, name)) for name in free)])
+    parts = {name: vector[..., ends[i] : ends[i + 1]] for i, name in enumerate(free)}
+    return {name: x for name, x in parts.items() if name not in scalar_parameters(model)}
+
+
 def to_vector(model: Model, free: tuple[str, ...]) -> Any:
     """The free parameters, after the batch axes of the scalar ones."""
     scalars, xp = scalar_parameters(model), namespace(model)

@@ -22,7 +22,14 @@ from jatom.scf.solver import Case
 from jatom.species.settings import Options, check_range
 from jatom.verbs.fit_result import Fit
 from jatom.verbs.fitting import fit
-from jatom.verbs.parameters import all_parameters, choose_free, entry_names, from_vector, to_vector
+from jatom.verbs.parameters import (
+    all_parameters,
+    arrays_in,
+    choose_free,
+    entry_names,
+    from_vector,
+    to_vector,
+)
 from jatom.verbs.sensitivity_result import Optimum, Sensitivity
 from jatom.verbs.solving import finish, to_device, understand
 
@@ -34,7 +41,7 @@ class _Derivatives:
     fields: tuple[str, ...]
     powers: tuple[float, ...]
     second: bool
-    lasting = large = True
+    large = True
     copies = 32  # about one for each variable
 
     def __call__(self, case: Case, data: tuple[Array, Array]) -> tuple:
@@ -154,7 +161,8 @@ def sensitivity(
         fixed = [name for name in blocks if name not in fitted._free]
         described["shift"] = by_variable(described["shift"], fixed)
         minimum = Optimum(fit=fitted, within=within, **to_device(described))
-    return Sensitivity(finish(solution, cases), to_device(jacobian), minimum, kernel.powers)
+    solution = finish(solution, cases, **arrays_in(theta, model, fields, len(shape)))
+    return Sensitivity(solution, to_device(jacobian), minimum, kernel.powers)
 
 
 def _blocks(model: Model, fields: tuple[str, ...]) -> dict[str, np.ndarray]:

@@ -8,18 +8,17 @@ import jax
 from jatom.batch.atom import Atom, Atoms, AtomsLike, as_atoms
 from jatom.batch.cases import Cases, arrange, check_model
 from jatom.batch.runner import Progress, run
-from jatom.models.base import Model
+from jatom.models.base import Model, array_parameters
 from jatom.models.xalpha import XAlpha
-from jatom.observables.result import is_traced
+from jatom.observables.result import Origin, is_traced, require_float64
 from jatom.observables.solution import Solution, solve_case, trim
 from jatom.scf.solver import Case
 from jatom.species.settings import Options, Settings
+from jatom.verbs.parameters import as_vector
 
 
 @dataclass(frozen=True)
 class _Solve:
-    lasting = True
-
     def __call__(self, case: Case, data: None) -> Solution:
         return solve_case(case)
 
@@ -60,15 +59,24 @@ def understand(
     atoms: AtomsLike, model: Model | None, options: Options
 ) -> tuple[Atom | Atoms, Model, Settings]:
     """The arguments that all verbs have, checked."""
+    require_float64()
     model, settings = XAlpha() if model is None else model, Settings(**options)
     check_model(model, settings)
     return as_atoms(atoms), model, settings
 
 
-def finish(solution: Solution, cases: Cases) -> Solution:
-    """A batch's solution as users get it: named, without idle lanes, and as JAX arrays."""
-    labelled = replace(solution, _atom=cases.atom, _species=cases.species, origin=cases.origin)  # type: ignore[arg-type]
-    return to_device(trim(labelled, max(cases.orbitals)))
+def finish(solution: Solution, cases: Cases, **varied: Any) -> Solution:
+    """A batch's solution as users get it: named, without idle lanes, and as JAX arrays.
+
+    `varied` gives the array parameters that are no longer those of the model.
+    """
+    arrays = {
+        name: (vector := as_vector(leaves)).reshape((1,) * len(cases.shape) + vector.shape)
+        for name, leaves in array_parameters(cases.model).items()
+    }
+    labels: dict[str, Any] = {"_atom": cases.atom, "_species": cases.species}
+    labels |= {"_arrays": arrays | varied, "origin": Origin.of(cases.model, cases.settings)}
+    return to_device(trim(replace(solution, **labels), max(cases.orbitals)))
 
 
 def to_device(tree: Any) -> Any:

@@ -18,7 +18,13 @@ from jatom.batch.runner import Progress, run
 from jatom.errors import InputError
 from jatom.formats.dataset import as_dataset
 from jatom.formats.report import Report, Variable
-from jatom.models.base import Model, check_names, scalar_parameters, with_parameters
+from jatom.models.base import (
+    Model,
+    array_parameters,
+    check_names,
+    scalar_parameters,
+    with_parameters,
+)
 from jatom.observables.result import QUANTITIES, Origin, is_traced
 from jatom.observables.solution import solve_case
 from jatom.runs.checkpoint import Arrays
@@ -28,6 +34,7 @@ from jatom.scf.solver import Case
 from jatom.scf.status import Status
 from jatom.species import MAX_CASES, Shell
 from jatom.species.settings import Options, Settings, check_cases
+from jatom.verbs.parameters import all_parameters, as_vector
 from jatom.verbs.solving import understand
 
 _LABELS = {"atom", "Z", "charge", "config", "orbital", "occupation", "status", "converged"}
@@ -75,7 +82,7 @@ def sweep(
     for atom in atoms:
         settings.check(atom._species)
     plan = Plan("sweep", atoms, model, settings, {"gradient": bool(gradient)}, axes)
-    if taken := [name for name in axes | plan.fixed if name in _LABELS | _KEPT.keys()]:
+    if taken := [name for name in all_parameters(model) if name in _LABELS | _KEPT.keys()]:
         raise InputError(f"a sweep's results have their own {taken[0]}: rename that parameter")
 
     work = partial(_solve_block, plan.bare, settings, bool(gradient))
@@ -136,7 +143,6 @@ class _Numbers:
     """The kernel. It leaves the orbitals behind, so memory grows only by what the sweep reports."""
 
     gradient: bool
-    lasting = True
 
     def __call__(self, case: Case, data: None) -> dict[str, Any]:
         def energy(scalars: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
@@ -154,8 +160,8 @@ class _Numbers:
 
 
 def _record(plan: Plan, blocks: list[Block], results: list[Arrays]) -> Report:
-    origin = Origin(type(plan.model).__name__, plan.model.latter, plan.settings)
-    report = Report(origin.attributes("sweep", scalar_parameters(plan.model)))
+    origin, arrays = Origin.of(plan.model, plan.settings), array_parameters(plan.model)
+    report = Report(origin.attributes("sweep", [*scalar_parameters(plan.model), *arrays]))
     filling = [_filling(atom, plan.settings) for atom in plan.atoms]
     shells = sorted(set().union(*filling))
     rows = [(atom.name, atom.Z, sum(atom.occupations), atom.config) for atom in plan.atoms]
@@ -174,6 +180,8 @@ def _record(plan: Plan, blocks: list[Block], results: list[Arrays]) -> Report:
     report.add("occupation", ["atom", "orbital"], occupations)
     for name, x in plan.fixed.items():
         report.add(name, ["atom"] * x.ndim, x)
+    for name, leaves in arrays.items():
+        report.add(name, [f"{name}_entry"], as_vector(leaves))
     for variable in report.variables.values():
         variable.attrs.setdefault("units", "1")
     return report

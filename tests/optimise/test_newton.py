@@ -9,8 +9,8 @@ from jatom.optimise.newton import Box, Outcome, Point, minimise, unevaluated
 
 
 def search(function, start, upper=np.inf):
-    def objective(x, extra, wanted):
-        return Point(x, *jax.value_and_grad(function)(x), jnp.array(True), extra)
+    def objective(x, near, wanted):
+        return Point(x, *jax.value_and_grad(function)(x), jnp.array(True), ())
 
     return minimise(objective, unevaluated(jnp.array(start), ()), Box(-np.inf, upper), 100)
 

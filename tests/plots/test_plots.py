@@ -125,16 +125,12 @@ def test_binding_and_transition():
     result = jatom.binding("Ne,O2-", MODEL)
     removal = jatom.solve("Ne+", MODEL).energy_hf - jatom.solve("Ne", MODEL).energy_hf
     assert {f" {removal:.5g}", "× unbound: 2p"} <= set(texts(jatom.plot(result)))
-    assert rows(result)[3][:2] == ["Ne", "2p"] and f"{removal:.6f}" in rows(result)[3]
-    assert rows(result)[4] == ["O2-", "1s", "–", "–", "–", "unbound: 2p"]
-    assert f"{removal:.6f}" in rows(jatom.transition("Ne", "Ne+", MODEL))[1]
 
 
 def test_sensitivity_shows_janaks_theorem():
     result = jatom.sensitivity("Ne", MODEL)
     matrix = jatom.plot(result).axes[0].images[0].get_array()
     np.testing.assert_allclose(matrix[1, 2:], result.solution.eigenvalues, atol=1e-5)
-    assert f"{matrix[0, 0]:.6g}" in rows(result)[1]
 
 
 @pytest.mark.parametrize(

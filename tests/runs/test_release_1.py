@@ -1,5 +1,6 @@
 """What jatom 1.0 stored, in `release_1/`, opens and resumes. Each checkpoint lacks a block."""
 
+import io
 import json
 import shutil
 from pathlib import Path
@@ -34,9 +35,12 @@ def test_result_files_open_whole(suffix):
 def test_a_sweep_resumes():
     call = {"atoms": "He,Li", "scan": {"alpha": np.linspace(0.6, 0.8, 257)}}
     kept, counts = blocks("sweep.checkpoint"), []
-    resumed = jatom.sweep(
-        **call, checkpoint="sweep.checkpoint", progress=lambda done, _: counts.append(done)
-    )
+    with pytest.warns(UserWarning, match="holds blocks of jatom 1.0.0, which are kept"):
+        resumed = jatom.sweep(
+            **call, checkpoint="sweep.checkpoint", progress=lambda done, _: counts.append(done)
+        )
+    with open("sweep.checkpoint/0000001.block", "rb") as block:
+        assert np.load(io.BytesIO(block.read()[32:]))["version"] == jatom.__version__
     assert counts == [257, 514] and kept.items() < blocks("sweep.checkpoint").items()
     xr.testing.assert_allclose(resumed, jatom.sweep(**call), rtol=0, atol=1e-8)
 
@@ -49,3 +53,14 @@ def test_a_fit_of_the_command_line_resumes(capsys):
     assert kept.items() < blocks("fit.checkpoint").items()
     alphas = [row["params"]["alpha"] for row in json.loads(capsys.readouterr().out)["results"]]
     assert alphas == pytest.approx(jatom.fit("1-33").model.alpha.tolist(), abs=1e-5)
+
+
+def test_a_sweep_of_an_own_model_resumes_if_it_still_computes_the_same(capsys):
+    line = (
+        "sweep He,Li --model own_model.py:Slater --scan strength=1,1.1 --checkpoint own.checkpoint"
+    )
+    kept, source = blocks("own.checkpoint"), Path("own_model.py").read_text()
+    assert main(line.split()) == 0
+    Path("own_model.py").write_text(source + "\n\nnp = type('Numbers', (), {'pi': 3.0})\n")
+    assert main(line.split()) == 2
+    assert "holds other energies" in capsys.readouterr().err and blocks("own.checkpoint") == kept

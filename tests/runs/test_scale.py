@@ -15,6 +15,7 @@ import pytest
 import xarray as xr
 
 import jatom
+from jatom.cli import main
 from jatom.runs import cluster
 from jatom.runs.blocks import run_blocks
 from jatom.verbs import sweeping
@@ -117,6 +118,22 @@ def test_a_cluster_that_loses_a_worker(serial, dask, monkeypatch):
     scan = {"strength": 1.5 * np.array(SCAN["alpha"])}
     own = jatom.sweep("Ar", Local(root=3), scan, scheduler=address)
     np.testing.assert_allclose(own.energy_hf[0], serial.energy_hf[2], rtol=0, atol=1e-8)
+
+
+def test_a_model_file_travels_to_workers(serial, dask, tmp_path):
+    (tmp_path / "exponents.py").write_text("def third():\n    return 1 / 3")
+    source = """
+import jatom, exponents
+class Mine(jatom.Model):
+    alpha: float = 0.7
+    def potential(self, density):
+        return -1.5 * self.alpha * (3 * density.rho / 3.141592653589793) ** exponents.third()
+"""
+    (tmp_path / "mine.py").write_text(source)
+    line = f"sweep Ar --model {tmp_path}/mine.py:Mine --scan alpha=0.6,0.8 --scheduler {dask[0]}"
+    assert main([*line.split(), "--out", str(tmp_path / "out.nc")]) == 0
+    found = jatom.load(tmp_path / "out.nc").energy_hf[0]
+    np.testing.assert_allclose(found, serial.energy_hf[2, [0, -1]], rtol=0, atol=1e-8)
 
 
 def test_a_cluster_that_loses_its_scheduler(dask, tmp_path, monkeypatch):

@@ -80,6 +80,8 @@ def test_a_shared_fit_minimises_the_weighted_sum():
     weights = np.array([3.0, 1.0])
     result = fit("Ne,Ar", shared=True, weights=weights)
     assert result.status == "converged" and result.energy.shape == (2,)
+    faint = fit("Ne,Ar", shared=True, weights=1e-16 * weights)
+    assert faint.converged and faint.model.alpha == pytest.approx(float(result.model.alpha))
     below, at, above = energy_near("Ne,Ar", [float(result.model.alpha)]) @ weights
     assert_allclose([result.objective, (above - below) / 4e-3], [at, 0], atol=2e-5, rtol=0)
 
@@ -93,7 +95,11 @@ def test_an_objective_of_the_users_under_jit():
     assert_allclose(fitted.model.alpha, [0.9, 0.8], atol=1e-5)
 
 
-@pytest.mark.parametrize("optimizer", [optax.adam(1e-2), optax.lbfgs()], ids=["adam", "lbfgs"])
+@pytest.mark.parametrize(
+    "optimizer",
+    [optax.adam(1e-2), pytest.param(optax.lbfgs(), marks=pytest.mark.slow)],
+    ids=["adam", "lbfgs"],
+)
 def test_optax_optimisers_reach_the_same_minimum(optimizer):
     result = fit("He,Ar", optimizer=optimizer)
     assert result.converged.all()
@@ -130,3 +136,29 @@ def test_bad_requests_are_refused_by_name(call, named):
 def test_minimising_non_orthogonal_orbitals_warns():
     with pytest.warns(UserWarning, match="not orthogonal"), pytest.raises(InputError):
         fit("Ar", jatom.HX(), max_steps=-1)
+
+
+def scaled_miss(solution, k):
+    return k * (solution.eigenvalues[-1] + 0.6) ** 2
+
+
+@pytest.mark.parametrize(
+    "optimizer",
+    [
+        None,
+        optax.adam(1e-2),
+        pytest.param(optax.contrib.sophia(1e-2, weight_decay=0.0), marks=pytest.mark.slow),
+    ],
+    ids=["newton", "adam", "sophia"],
+)
+def test_the_criterions_scale_does_not_matter(optimizer):
+    k = np.array([1e-200, 1e-16, 1e-12, 1.0, 1e12])
+    result = fit(["Ne"] * len(k), criterion=scaled_miss, data=k, optimizer=optimizer)
+    assert result.converged.all()
+    assert_allclose(solve("Ne", result.model).eigenvalues[:, -1], -0.6, atol=3e-6)
+    assert_allclose(result.curvature[:, 0, 0] / k, result.curvature[3, 0, 0], rtol=0.01)
+
+
+def test_a_faint_criterion_of_many_parameters():
+    result = fit("Ne", jatom.Spline(), criterion=lambda solution: 1e-8 * solution.energy_hf)
+    assert result.converged and result.energy == pytest.approx(-128.545415, abs=2e-6)

@@ -1,0 +1,75 @@
+"""A model taken apart into its arrays and the rest, which decides the program that it needs."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import jax
+import numpy as np
+
+from jatom.batch.meaning import Meaning, meaning_of
+from jatom.models.base import Model, is_parameter_array, scalar_parameters, with_parameters
+from jatom.models.density import Density
+from jatom.models.hartree import Hartree, Shells
+from jatom.models.hartree_fock import HartreeFock
+from jatom.models.own import is_own
+from jatom.radial.mesh import Mesh
+from jatom.radial.stencils import REACH
+
+
+@dataclass(frozen=True)
+class Skeleton:
+    """Two with the same repr make the same program."""
+
+    leaves: tuple = field(repr=False, hash=False)  # None in place of each array
+    structure: Any = field(repr=False)
+    scalars: tuple[str, ...]
+    meaning: Meaning
+
+    def fill(self, arrays: list, scalars: dict[str, Any]) -> Model:
+        given = iter(arrays)
+        leaves = [next(given) if leaf is None else leaf for leaf in self.leaves]
+        return with_parameters(jax.tree.unflatten(self.structure, leaves), scalars)
+
+
+def take_apart(model: Model, sizes: list[tuple[int, int]], dirac: bool) -> tuple[Skeleton, list]:
+    """The skeleton, for meshes of these points and lanes, and the arrays that are no scalars."""
+    scalars = scalar_parameters(model)
+    paths, structure = jax.tree.flatten_with_path(with_parameters(model, dict.fromkeys(scalars)))
+    arrays = [leaf for _, leaf in paths if is_parameter_array(leaf)]
+    leaves = tuple(None if is_parameter_array(leaf) else leaf for _, leaf in paths)
+    skeleton = Skeleton(leaves, structure, scalars, Meaning(repr((leaves, structure))))
+    if not is_own(model):
+        return skeleton, arrays
+
+    def computed(arrays: list, numbers: dict[str, Any], inputs: list) -> Any:
+        return [_computed(skeleton.fill(arrays, numbers), *each) for each in inputs]
+
+    # All that jatom reads of a model, besides what it computes.
+    kinds = isinstance(model, Hartree), isinstance(model, HartreeFock), model.latter
+    defaults = [getattr(type(model), name, None) for name in scalars]
+    names = [jax.tree_util.keystr(path) for path, leaf in paths if is_parameter_array(leaf)]
+    inputs = [_inputs(*size, dirac) for size in sorted(set(sizes))]
+    shapes = [_blank(*np.shape(x), dtype=jax.numpy.result_type(x)) for x in arrays]
+    shapes = [_blank(*x.shape) if x.dtype in ("float32", "float16") else x for x in shapes]
+    numbers = dict.fromkeys(scalars, _blank())
+    meaning = meaning_of(computed, shapes, numbers, inputs, label=[kinds, scalars, defaults, names])
+    return Skeleton(leaves, structure, scalars, meaning), arrays
+
+
+def _computed(model: Model, values: list, c: Any, shells: Shells) -> Any:
+    density = Density._given(*values, c)  # type: ignore[call-arg]
+    if isinstance(model, HartreeFock):
+        return None
+    potential = model.screening(shells) if isinstance(model, Hartree) else model.potential(density)
+    return potential, model.energy(density)
+
+
+def _inputs(points: int, lanes: int, dirac: bool) -> tuple:
+    mesh = Mesh(*[_blank(points, 1)] * 4, *[_blank(REACH, 1)] * 2)
+    each = _blank(lanes)
+    shells = Shells(mesh, each, each, each, _blank(points, lanes), each)
+    return [_blank(points)] * 4, _blank() if dirac else None, shells
+
+
+def _blank(*shape: int, dtype: Any = float) -> Any:
+    return jax.ShapeDtypeStruct(shape, dtype)

@@ -1,0 +1,141 @@
+"""`--model FILE.py:Class`: running a user's file, and pointing to its line when it fails."""
+
+import contextlib
+import dataclasses
+import linecache
+import os
+import sys
+import traceback
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jatom.cli.catalogue import Entry
+from jatom.cli.values import number
+from jatom.errors import InputError
+
+
+class ModelFile(NamedTuple):
+    path: Path
+    kind: Any  # the class
+    modules: list[types.ModuleType]  # the file, and those beside it that it imports
+
+    @contextlib.contextmanager
+    def running(self, blame_all: bool = False) -> Iterator[None]:
+        """What the user's code prints goes to standard error, and what it raises is located."""
+        with _running(self.path, self.kind.__name__ if blame_all else None):
+            yield
+
+
+def is_model_file(text: str) -> bool:
+    return ":" in text or text.lower().endswith(".py")
+
+
+def load_model_file(text: str) -> ModelFile:
+    import jatom
+
+    file, _, name = (text, "", "") if text.lower().endswith(".py") else text.rpartition(":")
+    path = Path(os.path.expanduser(file))
+    try:
+        source = path.read_bytes()
+    except (OSError, ValueError) as error:
+        cause = getattr(error, "strerror", error)
+        raise InputError(f"--model: cannot read {file} ({cause}): write FILE.py:Class") from None
+
+    # Not by `import`, whose stored bytecode can miss an edit that is made within a second.
+    module, folder = types.ModuleType("_jatom_model_file"), path.resolve().parent
+    module.__file__, before = str(path), set(sys.modules)
+    sys.modules[module.__name__] = module
+    linecache.clearcache()
+    if str(folder) not in sys.path:
+        sys.path.append(str(folder))
+    with _running(path, "the file"):
+        exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
+
+    def is_model(x: Any) -> bool:
+        return isinstance(x, type) and issubclass(x, jatom.Model)
+
+    if not is_model(kind := getattr(module, name, None)):
+        own = [k for k, x in vars(module).items() if is_model(x) and x.__module__[:6] != "jatom."]
+        cause = f"has no class {name}" if name else "is a file, and --model takes FILE.py:Class"
+        cause = cause if kind is None else f"has {name}, but that is no subclass of jatom.Model"
+        raise InputError(f"{file} {cause}. Its models are: {', '.join(own) or 'none'}")
+    beside = [sys.modules[k] for k in sys.modules.keys() - before if _is_beside(k, folder)]
+    return ModelFile(path, kind, [module, *beside])
+
+
+def build(own: ModelFile, given: dict[str, str], latter: bool | None) -> tuple[Any, Entry]:
+    """The model with the values of `--set`, and its entry as the catalogue would have it."""
+    from jatom.batch.skeleton import take_apart
+    from jatom.models.base import array_parameters, scalar_parameters
+    from jatom.models.hartree import OrbitalDependent
+    from jatom.verbs.parameters import all_parameters
+
+    fields = {f.name: f for f in dataclasses.fields(own.kind) if f.name != "latter"}
+    if unknown := [name for name in given if name not in fields]:
+        known = ", ".join(fields) or "none"
+        raise InputError(f"{own.kind.__name__} has no parameter {unknown[0]!r}: it has {known}")
+    values = {name: _value(fields[name], text) for name, text in given.items()}
+    values |= {} if latter is None else {"latter": latter}
+    with own.running(blame_all=True):
+        try:
+            model = own.kind(**values)
+        except TypeError as error:
+            if "missing" not in str(error):
+                raise
+            raise InputError(f"{error}: give each with --set NAME=VALUE") from None
+        take_apart(model, [(192, 8)], dirac=False)  # so that its faults show at once
+        defaults = {name: float(getattr(model, name)) for name in scalar_parameters(model)}
+    free = all_parameters(model) if model.free is None else model.free
+    free = (free,) if isinstance(free, str) else tuple(free)
+    arrays, common = tuple(array_parameters(model)), not isinstance(model, OrbitalDependent)
+    return model, Entry(own.kind.__name__, defaults, free, arrays, common)
+
+
+def _value(field: dataclasses.Field, text: str) -> Any:
+    flag, kind = f"--set {field.name}", getattr(field.type, "__name__", field.type)
+    if kind == "str":
+        return text
+    if kind == "bool":
+        if text.lower() not in ("true", "false"):
+            raise InputError(f"{flag}: {text!r} is neither true nor false")
+        return text.lower() == "true"
+    if kind not in ("int", "float") and not isinstance(field.default, int | float):
+        raise InputError(f"{field.name} is no single number: fit it, or set it in the file")
+    value = number(flag, text)
+    if kind == "int" and not value.is_integer():
+        raise InputError(f"{flag}: {text!r} is not a whole number")
+    return int(value) if kind == "int" else value
+
+
+def _is_beside(module: str, folder: Path) -> bool:
+    file, top = getattr(sys.modules[module], "__file__", None), module.partition(".")[0]
+    return top != "jatom" and bool(file) and _holds(folder, str(file), top)
+
+
+def _holds(folder: Path, file: str, name: str) -> bool:
+    path = Path(file).resolve()
+    return path.is_file() and (path == folder / f"{name}.py" or path.is_relative_to(folder / name))
+
+
+@contextlib.contextmanager
+def _running(path: Path, blamed: str | None) -> Iterator[None]:
+    """An error with no line of the user's in its traceback is theirs only if one is `blamed`."""
+    try:
+        with contextlib.redirect_stdout(sys.stderr):
+            yield
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        places = [(f.filename, f.lineno) for f in traceback.extract_tb(error.__traceback__)]
+        cause = str(error).strip().partition("\n")[0][:300]
+        if isinstance(error, SyntaxError):
+            places, cause = [*places, (str(error.filename), error.lineno)], error.msg
+        folder = path.resolve().parent
+        own = [f"{file}, line {n}" for file, n in places if _holds(folder, file, Path(file).stem)]
+        own += [f"{file}, line {n}" for file, n in places if file == str(path) and not own]
+        if not (own or blamed):
+            raise
+        place = own[-1] if own else f"{path}, in {blamed}"
+        raise InputError(f"{place}: {type(error).__name__}: {cause}") from None

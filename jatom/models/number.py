@@ -1,0 +1,30 @@
+"""The type of a scalar parameter."""
+
+from typing import Any
+
+import numpy as np
+
+_AS_FLOAT = """repr str format hash eq ne lt le gt ge neg pos abs round add radd sub rsub mul rmul
+    truediv rtruediv floordiv rfloordiv mod rmod pow rpow"""
+
+
+class Number(np.float64):
+    """An array to filters such as `equinox.is_array`, and in all else a Python float."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Number, (float(self),)
+
+    def __deepcopy__(self, memo: Any = None) -> "Number":
+        return self
+
+    __copy__ = __deepcopy__
+
+    def __pdoc__(self, **options: Any) -> Any:
+        """How Equinox prints it."""
+        from wadler_lindig import pdoc
+
+        return pdoc(float(self), **options)
+
+
+for _name in _AS_FLOAT.split():
+    setattr(Number, f"__{_name}__", getattr(float, f"__{_name}__"))

@@ -1,0 +1,90 @@
+"""Optax's optimisers behind one way of calling them, or refused by name."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jatom.errors import InputError
+
+_USUAL = "value", "grad", "value_fn"
+_KEYWORDS = _USUAL, (*_USUAL, "obj_fn"), (*_USUAL, "grad_fn"), (), ("grad_fn",)
+"""What an update may take besides the gradient. Only trying it tells which."""
+_REFUSED = {
+    "DifferentiallyPrivateAggregateState": (
+        "dpsgd (differentially_private_aggregate) needs a gradient for each example, and a fit "
+        "has one gradient"
+    ),
+}
+
+
+@dataclass(frozen=True)
+class Stepper:
+    """Its memory is the optimiser's state and, under `lookahead`, the slow parameters."""
+
+    optimizer: Any
+    keywords: tuple[str, ...]  # that its update takes
+
+    def begin(self, x: Array) -> tuple[Any, Array | None]:
+        import optax
+
+        slow = x if "LookaheadState" in _state_names(self.optimizer, x) else None
+        state = self.optimizer.init(x)
+        # A loop's state must keep its types, and some optimisers begin in float32.
+        after = jax.eval_shape(lambda: self._update((state, slow), x, x[0], x, jnp.sum))[1][0]
+        return optax.tree.cast_like(state, after), slow
+
+    def step(self, memory: Any, x: Array, value: Array, gradient: Array, function: Any) -> tuple:
+        """The move from x, and the memory to keep if it is made."""
+        import optax
+
+        move, after = self._update(memory, x, value, gradient, function)
+        return move, optax.tree.cast_like(after, memory)
+
+    def _update(self, memory: Any, x: Array, value: Array, gradient: Array, function: Any) -> tuple:
+        import optax
+
+        (state, slow), optimizer = memory, optax.with_extra_args_support(self.optimizer)
+        known = {"value": value, "grad": gradient, "value_fn": function, "obj_fn": function}
+        known["grad_fn"] = lambda x, _: jax.grad(function)(x)
+        extras = {name: known[name] for name in self.keywords}
+        if slow is None:
+            move, state = optimizer.update(gradient, state, x, **extras)
+            return move, (state, None)
+        move, state = optimizer.update(gradient, state, optax.LookaheadParams(x, slow), **extras)
+        return move.fast, (state, slow + move.slow)
+
+    def on_a_parabola(self, x: Array) -> Any:
+        """One step, whose trace holds all that the optimiser does."""
+        return self.step(self.begin(x), x, x @ x, 2 * x, lambda x: x @ x)
+
+
+def stepper_for(optimizer: Any, count: int) -> Stepper:
+    """For this many parameters."""
+    if not (hasattr(optimizer, "init") and hasattr(optimizer, "update")):
+        raise InputError(
+            f"optimizer must be one of Optax's, such as optax.adam(1e-3), not {optimizer!r}"
+        )
+    x, causes, names = jax.ShapeDtypeStruct((count,), float), [], []
+    for keywords in _KEYWORDS:
+        try:
+            names = _state_names(optimizer, x)
+            if refused := [_REFUSED[name] for name in names if name in _REFUSED]:
+                causes = refused
+                break
+            jax.eval_shape(Stepper(optimizer, keywords).on_a_parabola, x)
+            return Stepper(optimizer, keywords)
+        except Exception as error:  # Optax has no one way to say what it lacks
+            causes.append(f"it cannot step a vector of parameters ({error})")
+    name = names[0].removesuffix("State") if names else type(optimizer).__name__
+    raise InputError(f"the optimizer {name} is not supported: {causes[0]}")
+
+
+def _state_names(optimizer: Any, x: Any) -> list[str]:
+    """The classes of its state, by which alone an optimiser can be told."""
+    names: list[str] = []
+    state = jax.eval_shape(optimizer.init, x)
+    jax.tree.leaves(state, is_leaf=lambda node: bool(names.append(type(node).__name__)))  # type: ignore[func-returns-value]
+    return [name for name in names if name.endswith("State") and name != "EmptyState"]

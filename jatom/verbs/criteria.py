@@ -1,0 +1,65 @@
+"""What a fit minimises: the named criteria, and the scale of a user's own."""
+
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from jatom.errors import InputError
+from jatom.models.own import afresh
+from jatom.observables.solution import Solution, trim
+from jatom.scf.implicit import frozen
+
+_NUDGE = 1e-3
+
+
+def _virial(solution: Solution, _: Any) -> Array:
+    return (solution.energy_kinetic * (solution.virial_ratio - 2)) ** 2
+
+
+def _match_hf(solution: Solution, hartree_fock: Array) -> Array:
+    if solution.energy_functional is None:
+        raise InputError("criterion match-hf needs a model that has an energy_functional")
+    return (solution.energy_functional - hartree_fock) ** 2
+
+
+CRITERIA: dict[str, Callable[[Solution, Any], Array]] = {
+    "energy": lambda solution, _: solution.energy_hf,
+    "virial": _virial,
+    "match-hf": _match_hf,
+}
+
+
+def own_score(criterion: Callable, orbitals: int, solution: Solution, datum: Any) -> Array:
+    """A user's criterion, which sees no idle lanes."""
+    seen = trim(solution, orbitals)
+    with afresh():
+        score = criterion(seen) if datum is None else criterion(seen, datum)
+    if jnp.shape(score) != ():
+        raise InputError(f"the criterion must return one number, not shape {jnp.shape(score)}")
+    return score
+
+
+def scale_of(score: Callable[[Solution], Array], solution: Solution) -> Array:
+    """How much the score changes when a number of the solution does by 1, or by itself if less.
+
+    That is 1 for an energy. The second order counts too, lest it vanish at a minimum.
+    """
+    varied = jax.tree.map(eqx.is_inexact_array, solution)
+    varied = eqx.tree_at(lambda s: s._orbitals.system, varied, False)
+    numbers, rest = eqx.partition(frozen(solution), varied)
+    sizes = jax.tree.map(lambda x: jnp.nan_to_num(jnp.clip(x, -1, 1)), numbers)
+
+    def slopes(nudge: float) -> Array:
+        moved = jax.tree.map(lambda x, size: x + nudge * size, numbers, sizes)
+        gradient = jax.grad(lambda x: score(eqx.combine(x, rest)))(moved)
+        parts = jax.tree.leaves(jax.tree.map(jnp.multiply, gradient, sizes))
+        flat = jnp.concatenate([part.ravel() for part in parts])
+        return jnp.where(jnp.isfinite(flat), flat, 0.0)
+
+    here, near = slopes(0.0), slopes(_NUDGE)
+    scale = jnp.max(jnp.abs(here)) + jnp.max(jnp.abs(near - here)) / _NUDGE
+    return jnp.where(scale > 0, scale, 1.0)

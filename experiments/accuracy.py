@@ -79,6 +79,20 @@ def nist(folder: Path, method: str) -> Iterator[Deviation]:
     yield from totals(f"dftatom {method}, total", 1e-7, rows, energies)
 
 
+def exacting(folder: Path) -> Iterator[Deviation]:
+    rows = read(folder / "dftatom_totals.csv", method="LDA")
+    energies = jatom.solve(atoms_of(rows), jatom.LDA(), accuracy=1e-8).energy_functional
+    yield from totals("dftatom LDA, at accuracy 1e-8", 3e-8, rows, energies)
+
+
+def configurations(folder: Path) -> Iterator[Deviation]:
+    """1 for an ion whose default differs. SRD 141, which `nist` checks, has the say on Th+."""
+    for row in read(folder / "asd_ion_configurations.csv"):
+        atom = jatom.Atom(f"{row['symbol']}{row['charge']}+")
+        differs = atom.config != jatom.Atom(atom.name, row["configuration"]).config
+        yield Deviation("ASD's configurations", 0, atom.name, differs and atom.name != "Th+")
+
+
 def hartree_fock(folder: Path) -> Iterator[Deviation]:
     sources = {
         "Saito": read(folder / "hf_saito2009_totals.csv", equals_configuration_average="1"),
@@ -169,6 +183,7 @@ def main() -> int:
     published = arguments.folder / "published"
     deviations = [*nist(published, "LDA"), *nist(published, "RLDA")]
     if not arguments.nist:
+        deviations += [*configurations(published), *exacting(published)]
         deviations += [*hartree_fock(published), *functionals(published)]
         deviations += independent(arguments.folder / "computed.json")
     print(summary(deviations))
@@ -180,7 +195,7 @@ def main() -> int:
             ["# Deviations at default settings", heading, summary(deviations), more],
         )
         with (RESULTS / "accuracy/deviations.csv").open("w", encoding="utf-8", newline="") as file:
-            rows = [(d.comparison, d.case, f"{d.value:.1e}") for d in deviations]
+            rows = [(d.comparison, d.case, f"{d.value:.1e}") for d in deviations if d.limit]
             csv.writer(file, lineterminator="\n").writerows(
                 [("comparison", "case", "deviation"), *rows]
             )

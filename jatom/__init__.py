@@ -17,7 +17,7 @@ else:
     _os.environ["JAX_ENABLE_X64"] = "1"
 
 _NAMES = {
-    "errors": "InputError",
+    "errors": "InputError AccuracyWarning",
     "species.settings": "Grid",
     "models.base": "Model Functional",
     "models.density": "Density",

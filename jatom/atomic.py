@@ -34,10 +34,13 @@ def check_destination(path: str | os.PathLike[str], suffixes: Collection[str]) -
     return path
 
 
-def write_atomically(path: Path, chunks: Iterable[bytes], mode: int = 0o666) -> None:
+def write_atomically(
+    path: Path, chunks: Iterable[bytes], mode: int = 0o666, new: bool = False
+) -> None:
     """Replace the file once all chunks are on disk. Until then, and on failure, the old one stays.
 
-    A new file gets `mode` less the umask; an old one keeps its permissions.
+    A new file gets `mode` less the umask; an old one keeps its permissions. If it must be `new`,
+    one that is there stays, even if it appears meanwhile.
     """
     path = Path(os.path.realpath(path))
     temporary = _temporary_beside(path)
@@ -48,7 +51,7 @@ def write_atomically(path: Path, chunks: Iterable[bytes], mode: int = 0o666) -> 
             file.writelines(chunks)
             file.flush()
             os.fsync(file.fileno())
-        os.replace(temporary, path)
+        _add(temporary, path) if new else os.replace(temporary, path)
     except BaseException:
         with contextlib.suppress(OSError):
             temporary.unlink()
@@ -59,6 +62,12 @@ def write_atomically(path: Path, chunks: Iterable[bytes], mode: int = 0o666) -> 
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+def _add(temporary: Path, path: Path) -> None:
+    with contextlib.suppress(OSError):  # the file is there, or this file system has no links
+        os.link(temporary, path)
+    temporary.unlink() if path.exists() else os.replace(temporary, path)
 
 
 def _temporary_beside(path: Path) -> Path:

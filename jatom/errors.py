@@ -1,4 +1,8 @@
-"""The one exception that jatom raises for bad input."""
+"""The one exception that jatom raises for bad input, and its warning of a missed accuracy."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any
 
 
 class InputError(ValueError):
@@ -6,3 +10,22 @@ class InputError(ValueError):
 
     The message names the offending part and, where there is one, the remedy.
     """
+
+
+class AccuracyWarning(UserWarning):
+    """Some cases have converged, but with an estimated `error` above the `accuracy` asked for."""
+
+
+def warn_if_inaccurate(errors: Any, accuracy: float, name_of: Callable[[int], str]) -> None:
+    """For a flat NumPy array of errors, in which failed cases are NaN."""
+    missed = (errors > accuracy).nonzero()[0]
+    if len(missed):
+        worst = missed[errors[missed].argmax()]
+        count = f"{len(missed):,} of {len(errors):,} cases miss" if len(errors) > 1 else "it misses"
+        warnings.warn(
+            f"{name_of(worst)} has an estimated error of {errors[worst]:.1e} hartree: {count} the "
+            f"accuracy of {accuracy:g}. The cause is a grid or tolerance that was set, or a "
+            "potential too sharp for the finest mesh, as gradient terms make near a node",
+            AccuracyWarning,
+            stacklevel=4,
+        )

@@ -10,9 +10,10 @@ from jaxtyping import ArrayLike
 
 from jatom.errors import InputError
 from jatom.models.number import Number
+from jatom.observables.result import is_traced
 from jatom.species import Species, parse_selection, parse_species
 
-_MARGIN = 0.01
+MARGIN = 0.01
 """How far an occupation may pass its shell's limits, which central differences need."""
 
 
@@ -39,20 +40,40 @@ class Atom(eqx.Module):
         self.occupations = np.array(species.occupations)
 
     @property
+    def _present(self) -> Species:
+        """The species of its present values, unless those are traced or no numbers of one atom."""
+        shapes = np.shape(self.Z), np.shape(self.occupations)
+        if is_traced(self.Z, self.occupations) or shapes != ((), (len(self._species.shells),)):
+            return self._species
+        return self._species.holding(float(self.Z), np.asarray(self.occupations).tolist())
+
+    @property
+    def _planned(self) -> Species:
+        """The species whose lanes and mesh it takes. Small changes keep them, for differences."""
+        first = self._species
+        if isinstance(self.occupations, jax.core.Tracer):
+            return first
+        now = np.asarray(self.occupations)
+        if tuple(now.tolist()) == first.occupations or abs(now - first.occupations).max() <= MARGIN:
+            return first
+        held = np.clip(now, 0, [shell.capacity for shell in first.shells])
+        return first.holding(first.Z, held.tolist())
+
+    @property
     def name(self) -> str:
-        return self._species.name
+        return self._present.name
 
     @property
     def symbol(self) -> str:
-        return self._species.symbol
+        return self._present.symbol
 
     @property
     def charge(self) -> float:
-        return self._species.charge
+        return self._present.charge
 
     @property
     def config(self) -> str:
-        return self._species.config
+        return self._present.config
 
     @property
     def shells(self) -> list[str]:
@@ -61,7 +82,7 @@ class Atom(eqx.Module):
     def replace(
         self, *, Z: ArrayLike | None = None, occupations: ArrayLike | None = None
     ) -> "Atom":
-        """The atom with other, perhaps traced, values. It keeps its name, shells and grid.
+        """The atom with other, perhaps traced, values. It keeps its shells.
 
         >>> Atom("Ne").replace(Z=10.5).Z
         10.5
@@ -81,7 +102,7 @@ class Atom(eqx.Module):
         if not isinstance(occupations, jax.core.Tracer):
             occupations = np.asarray(occupations, float)
             for shell, w in zip(self._species.shells, occupations, strict=True):
-                if not -_MARGIN <= w <= shell.capacity + _MARGIN:
+                if not -MARGIN <= w <= shell.capacity + MARGIN:
                     raise InputError(
                         f"{shell.label} holds 0 to {shell.capacity} electrons, not {w}"
                     )

@@ -2,6 +2,7 @@
 
 import operator
 from collections import defaultdict
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +16,7 @@ from jatom.models.base import Model, check_finite, scalar_parameters
 from jatom.models.hartree import OrbitalDependent
 from jatom.observables.result import is_traced
 from jatom.scf.layout import Layout, lay_out
+from jatom.scf.meshes import Refinement
 from jatom.scf.solver import Case
 from jatom.scf.system import Control, ExchangeTerms, System
 from jatom.species import Species
@@ -52,6 +54,8 @@ class Cases(NamedTuple):
     atom: np.ndarray  # for each case, its place in `species`
     model: Model
     settings: Settings
+    refinement: Refinement  # what the model starts with
+    again: Callable[[np.ndarray, list[Refinement]], "Cases"]  # some of them, on other meshes
 
 
 def check_model(model: Model, settings: Settings) -> None:
@@ -102,30 +106,43 @@ def arrange(
 
     scalars = {name: flat(getattr(model, name)) for name in scalar_parameters(model)}
     data = jax.tree.map(lambda x: _as_array(x).reshape(-1, *np.shape(x)[len(shape) :]), data)
-    control = Control(np.float64(settings.tolerance), np.int64(settings.max_iterations))  # type: ignore
-
-    # The kink of Latter's tail needs twice the points for the same accuracy.
-    refinement = max(model.refinement, 2 if model.latter else 1)
-    layouts = [lay_out(atom._species, settings, refinement) for atom in members]
-    by_shape = defaultdict(list)
-    for i, layout in enumerate(layouts):
-        by_shape[layout.shape, layout.orbitals if exact else 0].append(i)
-
-    skeleton, arrays = take_apart(model, [key[0][:2] for key in by_shape], settings.dirac)
-    arrays = list(map(_as_array, arrays))
-
+    control = Control(np.float64(settings.strictness), np.int64(settings.max_iterations))  # type: ignore
     member = np.broadcast_to(np.arange(len(members)).reshape(shape and (-1,)), shape).ravel()
-    species = tuple(atom._species for atom in members)
-    cases = Cases(shape, skeleton, [], [], [], species, member.reshape(shape), model, settings)
-    for numbers in by_shape.values():
-        places = np.flatnonzero(np.isin(member, numbers))
-        stacked = _stack([members[i] for i in numbers], [layouts[i] for i in numbers])
-        own_scalars, own_data = jax.tree.map(operator.itemgetter(places), (scalars, data))
-        which = np.searchsorted(numbers, member[places])
-        cases.groups.append(Group(stacked, which, own_scalars, own_data, arrays, control))
-        cases.places.append(places)
-        cases.orbitals.append(max(layouts[i].orbitals for i in numbers))
-    return cases
+    species = tuple(atom._planned for atom in members)
+    # The kink of Latter's tail needs twice the points for the same accuracy.
+    usual = Refinement(max(model.refinement, 2 if model.latter else 1))
+
+    def grouped(rows: np.ndarray, kinds: list[tuple[int, Refinement]], kind: np.ndarray) -> Cases:
+        """These rows of the batch, of which each has a `kind`: an atom and its mesh."""
+        layouts = [lay_out(species[i], settings, refinement) for i, refinement in kinds]
+        by_shape = defaultdict(list)
+        for i, layout in enumerate(layouts):
+            by_shape[layout.shape, layout.orbitals if exact else 0].append(i)
+        skeleton, arrays = take_apart(model, [key[0][:2] for key in by_shape], settings.dirac)
+        arrays = list(map(_as_array, arrays))
+
+        atom = member[rows]
+        cases = Cases(
+            rows.shape, skeleton, [], [], [], species, atom, model, settings, usual, again
+        )
+        for numbers in by_shape.values():
+            places = np.flatnonzero(np.isin(kind, numbers))
+            stacked = _stack([members[kinds[i][0]] for i in numbers], [layouts[i] for i in numbers])
+            own = jax.tree.map(operator.itemgetter(rows[places]), (scalars, data))
+            which = np.searchsorted(numbers, kind[places])
+            cases.groups.append(Group(stacked, which, *own, arrays, control))  # type: ignore[call-arg]
+            cases.places.append(places)
+            cases.orbitals.append(max(layouts[i].orbitals for i in numbers))
+        return cases
+
+    def again(rows: np.ndarray, refinements: list[Refinement]) -> Cases:
+        numbers: dict[tuple[int, Refinement], int] = {}
+        pairs = zip(member[rows].tolist(), refinements, strict=True)
+        kind = np.array([numbers.setdefault(pair, len(numbers)) for pair in pairs])
+        return grouped(rows, list(numbers), kind)
+
+    cases = grouped(np.arange(member.size), [(i, usual) for i in range(len(members))], member)
+    return cases._replace(shape=shape, atom=member.reshape(shape))
 
 
 def _stack(members: list[Atom], layouts: list[Layout]) -> tuple[System, ExchangeTerms]:

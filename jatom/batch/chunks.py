@@ -1,5 +1,7 @@
 """How many cases a device is given at once."""
 
+import os
+
 import jax
 
 from jatom.batch.cases import Group
@@ -30,8 +32,14 @@ def chunk_size(cases: int, width: int) -> int:
 
 
 def enough_cases() -> int:
-    """How large a batch must be to fill the widest chunk of every device."""
-    return (chosen_width() or _SIZES[-1]) * jax.local_device_count() if is_wide() else 1
+    """How large a batch must be to fill the widest chunk of every device, or of every core."""
+    if is_wide():
+        return (chosen_width() or _SIZES[-1]) * jax.local_device_count()
+    return _NARROW * max(cores(), jax.local_device_count())
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _memory() -> int:

@@ -1,6 +1,5 @@
 """Running a kernel, a pure function of one case, over a batch: in chunks, on every core."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -13,7 +12,7 @@ from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
 from jatom.batch.cases import Cases, Group
-from jatom.batch.chunks import chunk_size, width
+from jatom.batch.chunks import chunk_size, cores, width
 from jatom.batch.meaning import Meaning
 from jatom.batch.programs import compiled
 from jatom.batch.skeleton import Skeleton
@@ -196,14 +195,15 @@ def _run_chunks(kernels: list[Kernel], cases: Cases) -> Iterator[tuple[np.ndarra
         with jax.enable_x64(True):  # the caller may have it on for its own thread alone
             return job[0], in_parts(*job[1:])
 
-    jobs = []
+    # A lone CPU device runs each call on one core, so threads bring in the others.
+    threads, jobs = 1 if is_wide() or devices > 1 else cores(), []
+    fair_share = -(-sum(map(len, cases.places)) // threads)
     for own, group, places in zip(kernels, cases.groups, cases.places, strict=True):
         size = chunk_size(-(-len(places) // devices), width(group, copies))
-        chunks = _cut(np.arange(len(places)), size * devices)
+        chunks = _cut(np.arange(len(places)), min(size * devices, fair_share))
         jobs += [(places[rows], own, group, rows, size) for rows in chunks]
 
-    # A lone CPU device runs each call on one core, so threads bring in the others.
-    threads = min(len(jobs), 1 if is_wide() or devices > 1 else _cores())
+    threads = min(threads, len(jobs))
     if threads == 1:
         yield from map(work, jobs)
         return
@@ -216,7 +216,3 @@ def _run_chunks(kernels: list[Kernel], cases: Cases) -> Iterator[tuple[np.ndarra
 
 def _cut(rows: np.ndarray, most: int) -> list[np.ndarray]:
     return [rows[start : start + most] for start in range(0, len(rows), most)]
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -144,6 +144,6 @@ def _as_in_release_1(request: Request, model: Model, size: int) -> tuple[dict, l
         "parameter": request.entry.defaults | request.params,
         "latter": model.latter,
         **request.options,
-        **dataclasses.asdict(request.settings),
+        **request.settings.identity(),
     }
     return identity, [slice(start, start + size) for start in range(0, count, size)]

@@ -1,14 +1,17 @@
 """A command from its checked request to its exit status: compute, write, print, draw."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from pathlib import Path
 
+import numpy as np
+
 from jatom.cli.compute import Outcome, compute, draw
 from jatom.cli.request import Request
 from jatom.cli.terminal import complain, print_table, progress_bar, say
-from jatom.errors import InputError
+from jatom.errors import AccuracyWarning, InputError, warn_if_inaccurate
 from jatom.export.files import write_report
 from jatom.formats.json_format import write_json
 from jatom.formats.report import Report
@@ -20,13 +23,15 @@ _MOST_ROWS_BESIDE_A_FILE = 1000
 
 def run(request: Request, units: str, as_json: bool) -> int:
     try:
-        with progress_bar(request.command) as (progress, tick):
+        with progress_bar(request.command) as (progress, tick), warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)  # it is given once, for all blocks
             outcome = _interruptibly(lambda: compute(request, progress), tick)
     except KeyboardInterrupt:
         resumable = request.checkpoint is not None and request.checkpoint.exists()
         hint = f": the same command resumes from {request.checkpoint}" if resumable else ""
         raise KeyboardInterrupt(hint) from None
 
+    _warn_of_errors(outcome.report, request.settings.accuracy)
     # The files come first, so that a closed pipe cannot cost them; and the results are printed
     # even if they fail.
     report = outcome.report.in_units(units)
@@ -40,6 +45,16 @@ def run(request: Request, units: str, as_json: bool) -> int:
         for failure in filter(None, [unwritten, undrawn]):
             complain(f"error: {failure}")
     return 2 if unwritten or undrawn else 0 if report["converged"].all() else 1
+
+
+def _warn_of_errors(report: Report, accuracy: float) -> None:
+    """A difference of two energies may have the error of both."""
+    shares = {"error": 1.0, "delta_error": 0.5, "relaxed_error": 0.5}
+    found = [(report.variables[k], share) for k, share in shares.items() if k in report.variables]
+    columns = [share * variable.along(report.cases) for variable, share in found]
+    if columns:
+        errors = np.fmax.reduce(np.column_stack(columns), axis=1)
+        warn_if_inaccurate(errors, accuracy, report.variables["atom"].along(report.cases).item)
 
 
 def _interruptibly(work: Callable[[], Outcome], tick: Callable[[], None]) -> Outcome:

@@ -17,7 +17,7 @@ from jatom.species.settings import check_bounds, check_cases, check_range, check
 from jatom.units import UNITS
 
 SAVED_BLOCK = 32
-"""How many atoms a fit does between saves: the fewest that keep a few cores busy."""
+"""How many atoms a fit does between saves, unless the machine needs more to be busy."""
 MOST_KEPT_WHOLE = 5000
 """How many cases may keep their orbitals to the end: for a shared fit, a plot or the grid."""
 

@@ -101,7 +101,11 @@ def _observables() -> str:
 
 def _atoms_and_model(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("atoms", metavar="ATOMS", help="Ar, argon, 18, Fe3+, Cl-, Ne,Ar,Kr, H-Xe, 1-92 or @FILE")
+    add(
+        "atoms",
+        metavar="ATOMS",
+        help="Ar, argon, 18, Fe3+, 'Fe IV', Cl-, Ne,Ar,Kr, H-Xe, 1-92 or @FILE",
+    )
     add("--config", metavar="TEXT", help="the configuration, such as '[Ar] 3d10 4s1'")
     add(
         "--model",
@@ -144,6 +148,7 @@ def _physics(add: Any) -> None:
 
 
 def _numerics(add: Any) -> None:
+    add("--accuracy", metavar="HARTREE", help="of the total energies (default: 1e-6)")
     add("--points", metavar="N", type=int, help="grid points (default: chosen for each atom)")
     add("--r-min", metavar="BOHR", help="the grid's first radius")
     add("--r-max", metavar="BOHR", help="the grid's last radius")

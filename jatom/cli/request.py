@@ -95,7 +95,7 @@ def _read_settings(args: Namespace) -> Settings:
     grid = given("points") | numbers("r_min", "r_max")
     return Settings(
         **given("dirac", "nucleus", "open_shells", "max_iterations"),
-        **numbers("c", "mass_number", "tolerance"),
+        **numbers("c", "mass_number", "tolerance", "accuracy"),
         grid=Grid(**grid) if grid else None,
     )
 

@@ -9,13 +9,17 @@ import numpy as np
 import xarray as xr
 
 from jatom.errors import InputError
+from jatom.formats.labels import ScanIndex, with_plain_atoms, with_unique_atoms
 from jatom.formats.report import Report, Variable, as_array
 from jatom.formats.schema import FORMAT, check_format, check_size
 
 
 def as_dataset(report: Report) -> xr.Dataset:
+    report = with_unique_atoms(report)
     data = {name: v[:3] for name, v in report.variables.items() if not v.is_coord}
     coords = {name: v[:3] for name, v in report.variables.items() if v.is_coord}
+    for name in set(report.listed("parameters")) & set(report.cases) & set(coords):
+        coords[name] = (name,), ScanIndex.of(report[name]), coords[name][2]  # type: ignore[assignment]
     return xr.Dataset(data, coords, report.attrs)
 
 
@@ -32,7 +36,7 @@ def from_dataset(dataset: xr.Dataset) -> Report:
             )
         is_coord = name in dataset.coords
         report.variables[name] = Variable(dims, as_array(values), _plain(variable.attrs), is_coord)
-    return report
+    return with_plain_atoms(report)
 
 
 def write_netcdf(report: Report) -> bytes:

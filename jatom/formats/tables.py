@@ -19,7 +19,8 @@ _OF_A_SEARCH = {"gradient", "curvature", "steps", "path"}
 _ACROSS = ("power", "shell", "other_parameter")  # as a last dimension, these run across the page
 _MOST_SLOPES = 3
 _EXACT = {"occupation": "g", "s": "g", "power": "g", "fit_weight": "g", "within": "g"}
-_ROUGH = {"gradient": ".1e", "curvature": ".4g"}
+_ERRORS = ("error", "delta_error", "relaxed_error")
+_ROUGH = {"gradient": ".1e", "curvature": ".4g"} | dict.fromkeys(_ERRORS, ".0e")
 
 
 class Column(NamedTuple):
@@ -93,7 +94,7 @@ def _cases(report: Report, names: list[str], single: bool) -> Table:
     rows, parameters = report.cases, report.listed("parameters")
     names = sorted(names, key=lambda name: (name not in parameters, not name.startswith("final_")))
     if report.attrs["kind"] == "transition":
-        names = [name for name in names if not name.startswith("energy_")]
+        names = [name for name in names if not name.startswith(("energy_", "error"))]
     elif report.attrs["kind"] == "fit" and report.attrs["criterion"] != "match-hf" and not single:
         names = [name for name in names if name != "energy_functional"]
     atom, *scanned = rows

@@ -17,7 +17,7 @@ MAX_TITLE_LINES = 50
 # A column's kind is a parameter's name or one of these, which are no identifiers.
 _ATOM, _CHARGE, _CONFIG, _NOTE = "<atom>", "<charge>", "<config>", "<note>"
 _HEADINGS = {
-    _ATOM: "atom atoms element elements symbol name species ion z atomicnumber",
+    _ATOM: "atom atoms element elements symbol name species ion spectrum z atomicnumber",
     _CHARGE: "charge",
     _CONFIG: "config configuration electronconfiguration electronicconfiguration",
     _NOTE: "note notes comment comments remark remarks",

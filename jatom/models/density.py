@@ -59,6 +59,10 @@ class Density:
     def laplacian(self) -> Array:
         return self._derivatives[1]
 
+    @property
+    def _was_differentiated(self) -> bool:
+        return "_derivatives" in vars(self)
+
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:
         """Taken from the radial equation: differencing ρ twice would amplify its rounding."""

@@ -31,6 +31,7 @@ class Quantity(NamedTuple):
 QUANTITIES = {
     "energy_hf": Quantity("energy_hf", "ha"),
     "energy_functional": Quantity("energy_functional", "ha"),
+    "error": Quantity("error", "ha"),
     "occupation": Quantity("occupations", "", ("orbital",), swept=False),
     "eigenvalue": Quantity("eigenvalues", "ha", ("orbital",)),
     "bound": Quantity("bound", "", ("orbital",), swept=False),

@@ -14,13 +14,16 @@ from jaxtyping import ArrayLike
 
 from jatom.errors import InputError
 from jatom.formats.recorder import Recorder
-from jatom.models.base import scalar_parameters
+from jatom.models.base import Model, scalar_parameters
 from jatom.models.hartree import OrbitalDependent
 from jatom.observables import corrections, functions, integrals
 from jatom.observables.energies import energies
 from jatom.observables.orbitals import Orbitals
 from jatom.observables.result import QUANTITIES, Origin, Result, is_traced, require_float64
 from jatom.radial.width import is_wide
+from jatom.scf.error import mesh_error
+from jatom.scf.implicit import frozen
+from jatom.scf.layout import lanes_of
 from jatom.scf.local import Field
 from jatom.scf.solver import Case, self_consistent
 from jatom.scf.status import Status
@@ -39,6 +42,8 @@ class Solution(Result):
             `energy_kinetic` + `energy_nuclear` + `energy_hartree` + `energy_exchange`.
         energy_functional: The model's own total energy, in which `energy_xc` replaces
             `energy_exchange`. Both are None if the model has none.
+        error: An estimate of the error of both total energies, from the mesh, its reach and
+            self-consistency together. It has no derivative.
         virial_ratio: -V/T of the Hartree-Fock expression, which is 2 at its minimum.
         eigenvalues: ε of each orbital.
         core_energies: I = ⟨kinetic + nuclear⟩ of each orbital.
@@ -54,6 +59,7 @@ class Solution(Result):
     energy_hartree: Array
     energy_exchange: Array
     energy_xc: Array | None
+    error: Array
     virial_ratio: Array
     eigenvalues: Array
     core_energies: Array
@@ -70,12 +76,12 @@ class Solution(Result):
     @property
     def names(self) -> Any:
         """The atom's name, such as `Cu+`; in a batch, an array of them."""
-        return np.array([s.name for s in self._species], object)[np.asarray(self._atom)]
+        return self._of_species(lambda species: species.name)
 
     @property
     def configs(self) -> Any:
         """The atom's configuration as text; in a batch, an array of them."""
-        return np.array([s.config for s in self._species], object)[np.asarray(self._atom)]
+        return self._of_species(lambda species: species.config)
 
     @property
     def Z(self) -> Array:
@@ -107,10 +113,8 @@ class Solution(Result):
     @property
     def status(self) -> Any:
         """`converged`, or the cause of failure; in a batch, an array of such texts."""
-        verdict, names = self._orbitals.verdict, orbital_labels(self._orbitals.system)
-        shell = np.take_along_axis(names, np.asarray(verdict.lane)[..., None], axis=-1)[..., 0]
-        describe = np.frompyfunc(lambda code, name: Status(code).describe(name), 2, 1)
-        return describe(np.asarray(verdict.code), shell)
+        verdict = self._orbitals.verdict
+        return describe_status(self._orbitals.system, verdict.code, verdict.lane)
 
     @property
     def r(self) -> Array:
@@ -232,22 +236,57 @@ class Solution(Result):
             out.add(name, np.broadcast_to(x, out.shape + x.shape[-1:]), "", f"{name}_entry")
         return out
 
+    def _of_species(self, function: Callable[[Species], Any]) -> Any:
+        """A function of each case's species, with the Z and electrons that it was solved for."""
+        assert self.origin is not None
+        settings, numbers = self.origin.settings, np.asarray(self._atom)
+        found: Any = np.empty(numbers.size, object)
+
+        @cache
+        def of_case(number: int, Z: float, *filling: float) -> Any:
+            species = self._species[number]
+            source = [lane.source for lane in lanes_of(species, settings)]
+            electrons = np.bincount(source, filling[: len(source)]).tolist()
+            same = np.allclose(electrons, species.occupations, 0, 1e-13)
+            return function(species.holding(Z, species.occupations if same else electrons))
+
+        columns = (np.asarray(x).ravel().tolist() for x in (self._atom, self.Z))
+        fillings = np.reshape(np.asarray(self.occupations), (len(found), -1))
+        for i, (number, Z, filling) in enumerate(zip(*columns, fillings, strict=True)):
+            found[i] = of_case(number, Z, *filling.tolist())
+        return found.reshape(numbers.shape)[()]
+
     def _summary(self) -> str:
-        return f"status={self.status!r}, energy_hf={float(self.energy_hf):.8f}"
+        energy, error = float(self.energy_hf), float(self.error)
+        return f"status={self.status!r}, energy_hf={energy:.8f}, error={error:.0e}"
 
     def _observe(self, observable: Callable[..., Array], *args: Any) -> Array:
         require_float64()
         return _over_cases(observable, 256 if is_wide() else None, self._orbitals, *args)
 
 
-def solve_case(case: Case, start: Field | None = None) -> Solution:
+def solve_case(case: Case) -> Solution:
     """One atom with one set of parameters."""
+    return with_error(solve_from(case, None), case.model)
+
+
+def with_error(solution: Solution, model: Model) -> Solution:
+    o = solution._orbitals
+    errors = o.verdict.errors
+    errors = errors._replace(mesh=errors.mesh + mesh_error(*frozen((o.system, model, o.field))))
+    error = jnp.where(o.verdict.ok, sum(errors), jnp.nan)
+    return eqx.tree_at(lambda s: (s.error, s._orbitals.verdict.errors), solution, (error, errors))
+
+
+def solve_from(case: Case, start: Field | None) -> Solution:
+    """A solution that still lacks its `error`, which a search needs only of its last."""
     result = self_consistent(case, start)
     common = not isinstance(case.model, OrbitalDependent)
     o = Orbitals(result.system, result.field, result.verdict, result.void, common)
     totals, one_electron = energies(result, case.terms)
     return Solution(
         **jax.tree.map(o.whole, totals._asdict()),
+        error=jnp.full((), jnp.nan, float),
         eigenvalues=o.each(result.field.levels.energy),
         core_energies=o.each(result.core),
         one_electron_energies=o.each(one_electron),
@@ -289,6 +328,13 @@ def trim(solution: Solution, count: int) -> Solution:
         return *shells, system.shell, system.share, field.screening, *field.levels, *per_orbital
 
     return eqx.tree_at(lanes, solution, replace_fn=cut)
+
+
+def describe_status(system: Any, code: Any, lane: Any) -> Any:
+    names, lane = orbital_labels(system), np.asarray(lane)[..., None]
+    shell = np.take_along_axis(names, lane, axis=-1)[..., 0]
+    describe = np.frompyfunc(lambda code, name: Status(code).describe(name), 2, 1)
+    return describe(np.asarray(code), shell)
 
 
 def orbital_labels(system: Any) -> np.ndarray:

@@ -5,7 +5,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import SymLogNorm
 from matplotlib.figure import Figure
 
-from jatom.batch.atom import Atom
 from jatom.observables.solution import Solution
 from jatom.plots import style
 from jatom.plots.style import COLOURS, RED
@@ -78,7 +77,8 @@ def _jacobian(
     sensitivity: Sensitivity, index: tuple[int, ...], case: Solution
 ) -> tuple[list[str], list[str], np.ndarray]:
     """The energies' derivatives in the scalar parameters, Z and the occupations."""
-    scalars, shells = [*case.parameters, "Z"], Atom(case.names, case.configs).shells
+    scalars = [*case.parameters, "Z"]
+    shells = case._of_species(lambda species: [shell.label for shell in species.shells])
     totals = [name for name in ("energy_hf", "energy_functional") if name in sensitivity.jacobian]
     rows = [*totals, *(f"ε {label}" for label in case.labels)]
     columns = [*map(style.pretty, scalars), *(f"w {shell}" for shell in shells)]

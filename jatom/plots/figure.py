@@ -60,6 +60,7 @@ def plot(
     if not isinstance(landscape, Mapping | None):
         raise InputError(f"landscape is a dict, such as {{}}, not {landscape!r}")
     figure = _draw(result, energy_unit(units), landscape)
+    _note_error(figure, result, energy_unit(units))
     for text in figure.findobj(Text):
         text.set(parse_math=False, usetex=False)
     # Without pyplot, a notebook has no other way to show a figure.
@@ -99,6 +100,16 @@ def _draw(result: Any, unit: Unit, landscape: Mapping[str, Any] | None) -> Figur
         f"cannot plot this {type(result).__name__}: give a Solution, Fit, Binding or Sensitivity, "
         "or the Dataset of a sweep or fit"
     )
+
+
+def _note_error(figure: Figure, result: Any, unit: Unit) -> None:
+    if isinstance(result, xr.Dataset) and "error" not in result:  # the first release had none
+        return
+    own = energy_unit(getattr(result.error, "attrs", {}).get("units", "ha"))
+    errors = np.ravel(result.error) / own.per_hartree * unit.per_hartree
+    if np.isfinite(errors).any():
+        note = f"estimated error up to {np.nanmax(errors):.0e} {unit.label} "
+        figure.text(1, 0, note, ha="right", va="bottom", fontsize=6, color="grey")
 
 
 def _render(figure: Figure, format: str = "png") -> bytes:

@@ -31,7 +31,13 @@ def draw_landscape(fit: Fit, unit: Unit, landscape: Mapping[str, Any]) -> Figure
     options = (vars(solution.origin.settings) if solution.origin else {}) | dict(landscape)
     atoms, weights = options.pop("atom", None), options.pop("weights", None)
     if atoms is None:
-        atoms = list(map(Atom, np.ravel(solution.names), np.ravel(solution.configs)))
+        found = np.ravel(solution._of_species(lambda species: species))
+        atoms = [
+            Atom(species.holding(species.Z, species.occupations)).replace(
+                Z=species.Z + species.excess
+            )
+            for species in found
+        ]
 
     scan = {name: _around(x, len(fit.names)) for name, x in zip(fit.names, path.T, strict=True)}
     table = sweep(atoms, fit.model, scan, **options)

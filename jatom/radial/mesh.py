@@ -47,30 +47,42 @@ class Mesh(NamedTuple):
         return (FIRST(f) + FIRST.of_ghosts(ghosts, len(f))) / self.dr
 
 
-def stretched(r: np.ndarray | float, scale: float) -> np.ndarray:
-    """x = ln r + (r/scale)^(1/4), in which the mesh is uniform.
+_SURFACE = 0.004
+"""The share of a nucleus's radius over which its surface gets the closest points."""
+
+
+def stretched(t: np.ndarray, scale: float, surface: float | None = None) -> np.ndarray:
+    """x = t + (r/scale)^(1/4) at t = ln r, in which the mesh is uniform, and three derivatives.
 
     Steps in ln r are long near the nucleus, where orbitals are powers of r, and shorten outward,
-    where they oscillate.
+    where they oscillate. A further term gathers points at the radius of a nucleus's `surface`.
     """
-    return np.log(r) + (r / scale) ** 0.25
+    root = np.exp(t / 4) / scale**0.25
+    x = np.array([t + root, 1 + root / 4, root / 16, root / 64])
+    if surface:
+        d = t - np.log(surface)
+        q = 1 / np.hypot(d, _SURFACE)
+        x += np.array([np.arcsinh(d / _SURFACE), q, -d * q**3, 3 * d**2 * q**5 - q**3])
+    return x
 
 
-def build_mesh(points: int, r_min: float, r_max: float, scale: float) -> Mesh:
+def build_mesh(
+    points: int, r_min: float, r_max: float, scale: float, surface: float | None = None
+) -> Mesh:
     """The mesh, as NumPy arrays."""
-    first, last = stretched(r_min, scale), stretched(r_max, scale)
+    ends = np.log([r_min, r_max])
+    first, last = stretched(ends, scale, surface)[0]
     step = (last - first) / (points - 1)
     x = first + step * np.arange(-REACH, points)[:, None]
-    known = np.geomspace(r_min * np.exp(-2 * REACH * step), r_max, 64)
-    t = np.interp(x, stretched(known, scale), np.log(known))
+    known = np.linspace(ends[0] - 2 * REACH * step, ends[1], 64)
+    if surface:
+        known = np.union1d(known, np.log(surface) + _SURFACE * np.sinh(np.linspace(-7, 7, 64)))
+    t = np.interp(x, stretched(known, scale, surface)[0], known)
     for _ in range(5):
-        root = (np.exp(t) / scale) ** 0.25
-        t -= (t + root - x) / (1 + root / 4)
+        found, slope, second, third = stretched(t, scale, surface)
+        t -= (found - x) / slope
 
-    r = np.exp(t)
-    root = (r / scale) ** 0.25
-    slope = 1 + root / 4
-    dt, second, third = step / slope, root / 16 / slope, root / 64 / slope
+    r, dt, second, third = np.exp(t), step / slope, second / slope, third / slope
     bend = dt * (1 - second)
     liouville = bend**2 / 4 + dt**2 * (second + third - 2 * second**2) / 2
     inside = [a[REACH:] for a in (r, r * dt, bend, liouville)]

@@ -37,7 +37,7 @@ class Checkpoint:
     """The blocks of one run, as `open_checkpoint` hands them out."""
 
     def __init__(self, path: Path, identity: dict[str, Any]) -> None:
-        self._path, self._begun_by = path, str(identity.get(_VERSION))
+        self._path, self._identity, self._begun_by = path, identity, str(identity.get(_VERSION))
         self.versions: dict[int, str] = {}  # of jatom, for each block that has been loaded
         self._run = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).digest()
 
@@ -59,7 +59,12 @@ class Checkpoint:
         np.savez(buffer, *arrays.values(), names=np.array(list(arrays), str), version=__version__)
         archive = buffer.getvalue()
         with _explained(self._path):
-            write_atomically(self._file(number), [self._digest(number, archive), archive])
+            # Without locks, a twin run may end meanwhile and discard the checkpoint.
+            for last in False, True:
+                with contextlib.suppress(*[FileNotFoundError] * (not last)):
+                    _claim(self._path, self._identity)
+                    write_atomically(self._file(number), [self._digest(number, archive), archive])
+                    return
 
     def _file(self, number: int) -> Path:
         return self._path / f"{number:07}.block"
@@ -78,9 +83,7 @@ def open_checkpoint(path: Path, identity: dict[str, Any]) -> Iterator[Checkpoint
             _belongs(path, identity)  # a refusal must come before anything is written
             path.mkdir(parents=True, exist_ok=True)
             stack.enter_context(_locked(path))
-            if not _belongs(path, identity):
-                manifest = {"kind": _KIND, "format": _FORMAT, "identity": identity}
-                write_atomically(path / _MANIFEST, [json.dumps(manifest, indent=1).encode()])
+            _claim(path, identity)
         yield Checkpoint(path, _manifest(path).get("identity", identity))
 
 
@@ -104,6 +107,15 @@ def discard(path: str | os.PathLike[str]) -> None:
             (path / _MANIFEST).unlink()
         (path / _LOCK).unlink(missing_ok=True)
         path.rmdir()
+
+
+def _claim(path: Path, identity: dict[str, Any]) -> None:
+    """Begin the checkpoint unless it is there. Of two runs that try at once, the first has it."""
+    if not _belongs(path, identity):
+        path.mkdir(parents=True, exist_ok=True)
+        manifest = json.dumps({"kind": _KIND, "format": _FORMAT, "identity": identity}, indent=1)
+        write_atomically(path / _MANIFEST, [manifest.encode()], new=True)
+        _belongs(path, identity)
 
 
 def _belongs(path: Path, identity: dict[str, Any]) -> bool:
@@ -166,22 +178,27 @@ def _plain(value: Any) -> Any:
 
 @contextlib.contextmanager
 def _locked(path: Path) -> Iterator[None]:
-    """The operating system drops this lock when its process dies, so it is never stale."""
+    """The operating system drops this lock when its process dies, so it is never stale.
+
+    A soft lock, which is only a file, would be. So where there is no true one, none is taken.
+    """
     import filelock
 
-    lock = filelock.FileLock(path / _LOCK, timeout=0)
+    lock = filelock.FileLock(path / _LOCK, timeout=0, fallback_to_soft=False)
     try:
-        # Some cluster file systems have no locks. There the digests still keep results right.
-        with contextlib.suppress(NotImplementedError):
+        if not isinstance(lock, filelock.SoftFileLock):
             lock.acquire()
     except filelock.Timeout:
         raise InputError(
             f"the checkpoint {path} is in use by another run: wait for it, or choose another path"
         ) from None
+    except (OSError, NotImplementedError):  # file systems have many ways to say that they have none
+        pass
     try:
         yield
     finally:
-        lock.release()
+        with contextlib.suppress(OSError):
+            lock.release()
 
 
 @contextlib.contextmanager

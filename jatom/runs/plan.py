@@ -23,7 +23,8 @@ from jatom.runs.fingerprint import digest, fingerprint
 from jatom.species.settings import Settings
 
 BLOCK_CASES = 512
-"""Enough to keep many cores busy."""
+"""The fewest that are worth a file."""
+_FEWEST_BLOCKS = 16
 _SIZE, _COMPUTED, _TRACER = "cases to a block", "what the model computes", "traced by"
 
 
@@ -76,13 +77,13 @@ class Plan:
         progress: Progress | None,
         begun_as: tuple[dict[str, Any], list[slice]] | None = None,
     ) -> tuple[list[Block], list[Arrays]]:
-        """Blocks of this many cases, or of more for a wide device, and `function` of each.
+        """Blocks of this many cases, or as many as fill the machine, and `function` of each.
 
         A checkpoint keeps the size with which it was begun, so that it can travel. `begun_as`
         gives the identity and the rows of one that an earlier release described in another way.
         """
         saved = saved_identity(checkpoint)
-        size = saved.get(_SIZE) if saved else max(cases, enough_cases())
+        size = saved.get(_SIZE) if saved else max(cases, self._capacity(scheduler))
         size = size if isinstance(size, int) and size > 0 else cases
         # As few atoms in a block as may be, since laying out an atom costs more than a point does.
         rows = _split(len(self.atoms), max(size // math.prod(self.shape[1:]), 1))
@@ -103,6 +104,13 @@ class Plan:
             sizes=[math.prod(block.shape) for block in blocks],
             verify=verify,
         )
+
+    def _capacity(self, scheduler: str | None) -> int:
+        """The cases that fill this machine or a worker; but a cluster needs several blocks too."""
+        if scheduler is None:
+            return enough_cases()
+        [found] = run_blocks(_ask_capacity, [None], identity={}, scheduler=scheduler)
+        return min(int(found["cases"]), math.prod(self.shape) // _FEWEST_BLOCKS)
 
     def _tell_own_model(self, identity: dict[str, Any], saved: dict[str, Any]) -> bool:
         """Add what the model computes to the identity, and say whether that settles the matter.
@@ -131,9 +139,11 @@ class Plan:
 
     def identity(self) -> dict[str, Any]:
         """All that the results depend on."""
-        names = [atom.name for atom in self.atoms]
+        names = [atom._species.name for atom in self.atoms]
         shown = ",".join(names if len(names) <= 6 else [*names[:3], "...", names[-1]])
-        exact = digest((a.config, a.name, a.Z, a.occupations.tolist()) for a in self.atoms)
+        exact = digest(
+            (a._species.config, a._species.name, a.Z, a.occupations.tolist()) for a in self.atoms
+        )
         return {
             "command": self.command,
             "atoms": f"{shown} (digest {exact})",
@@ -142,8 +152,12 @@ class Plan:
             "the scan of": fingerprint(self.scan),
             "parameter": fingerprint(self.fixed),
             **self.options,
-            **dataclasses.asdict(self.settings),
+            **self.settings.identity(),
         }
+
+
+def _ask_capacity(_: None) -> Arrays:
+    return {"cases": np.array(enough_cases())}
 
 
 def _per_atom(name: str, value: Any, count: int) -> np.ndarray:

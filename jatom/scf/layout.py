@@ -12,19 +12,16 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from jatom.radial.mesh import Mesh, build_mesh, stretched
+from jatom.scf.meshes import Refinement, choose_mesh
 from jatom.scf.system import ExchangeTerms, System
-from jatom.species import Shell, Species, ground_state, mass_number
-from jatom.species.settings import Grid, Settings
+from jatom.species import Shell, Species, mass_number
+from jatom.species.settings import Settings
 
 # Lanes and exchange terms that hold the ground states up to Kr, (Rn,) U and beyond.
 _SHAPES = {
     False: ((8, 48), (16, 192), (20, 360), (28, 800), (40, 2400)),
     True: ((12, 112), (24, 560), (32, 1120), (48, 2400), (80, 9600)),
 }
-_POINTS = 192
-_STEP = 0.25
-"""The longest step in the mesh's own coordinate, for n = 7 and below."""
 _BOHR_IN_FM = 52917.721
 
 
@@ -63,25 +60,6 @@ def lanes_of(species: Species, settings: Settings) -> list[Lane]:
         else:
             lanes += [Lane(low, i, 0.0, low.capacity), Lane(high, i, 1.0, -low.capacity)]
     return lanes
-
-
-def choose_mesh(species: Species, settings: Settings, refinement: int) -> Mesh:
-    """A mesh that reaches past the outermost orbital and resolves the one with most nodes."""
-    grid, valence = settings.grid or Grid(), ground_state(species.Z, 0)[0]
-    excited = [s.n for s in species.shells if s._replace(side=0) not in valence]
-    highest = max(s.n for s in species.shells)
-    # The charge that the outermost electron sees, and its effective quantum number.
-    z = max(species.charge, 1)
-    n = max([min(highest, 2.5) if z == 1 else highest, 2.5, *excited])
-    r_max = grid.r_max or n * (2.5 * n + 20) / z * (3 if species.charge < 0 else 1)
-    r_min = grid.r_min or 1e-6 / species.Z
-    scale = 1 / (z * 6.0**4)
-
-    length = stretched(r_max, scale) - stretched(r_min, scale)
-    needed = length / (_STEP * min(1, math.sqrt(7 / highest)))
-    points = _POINTS * 2 ** max(0, math.ceil(math.log2(needed / _POINTS)))
-    points *= max(refinement, 1 if settings.nucleus == "point" else 2)
-    return build_mesh(grid.points or points, r_min, r_max, scale)
 
 
 @cache
@@ -127,7 +105,7 @@ def _exchange_terms(shells: tuple[Shell, ...], dirac: bool) -> tuple[int, Exchan
 
 
 @lru_cache(maxsize=1024)
-def lay_out(species: Species, settings: Settings, refinement: int) -> Layout:
+def lay_out(species: Species, settings: Settings, refinement: Refinement) -> Layout:
     """The species as NumPy arrays."""
     settings.check(species)
     lanes = lanes_of(species, settings)
@@ -142,6 +120,7 @@ def lay_out(species: Species, settings: Settings, refinement: int) -> Layout:
     nucleons = settings.mass_number or (
         0 if settings.nucleus == "point" else mass_number(species.Z)
     )
+    radius = 1.2 * nucleons ** (1 / 3) / _BOHR_IN_FM
     arrays = {
         "Z": np.float64(species.Z),
         "occupations": offset + weight * np.array(species.occupations)[source],
@@ -152,8 +131,8 @@ def lay_out(species: Species, settings: Settings, refinement: int) -> Layout:
         "shell": np.where(shared, -1 - source, np.arange(count)),
         "share": np.where(shared, weight, 1.0),
         "c": np.float64(settings.c),
-        "nuclear_radius": np.float64(1.2 * nucleons ** (1 / 3) / _BOHR_IN_FM),
-        "mesh": choose_mesh(species, settings, refinement),
+        "nuclear_radius": np.float64(radius),
+        "mesh": choose_mesh(species, settings, refinement, radius),
     }
     system = System(**arrays, dirac=bool(settings.dirac), nucleus=settings.nucleus)  # type: ignore
     shape = len(system.mesh.r), count, len(terms.k)

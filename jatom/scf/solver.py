@@ -57,7 +57,7 @@ def self_consistent(case: Case, start: Field | None = None) -> Converged:
         start = local.first_guess(system, model) if start is None else frozen(start)
         field, ending = _keep(local.converge(system, model, start, control))
         levels = field.levels
-    verdict = _keep(judge(system, levels, ending))
+    verdict = _keep(judge(system, levels, ending, control))
 
     inputs = case.system.Z, case.system.occupations, case.model
     void = void_unless(verdict.ok, inputs)

@@ -9,7 +9,8 @@ from jax import Array
 
 from jatom.radial.levels import Levels
 from jatom.radial.mesh import total
-from jatom.scf.system import System
+from jatom.radial.stencils import shifted
+from jatom.scf.system import Control, System
 
 
 class Status(IntEnum):
@@ -39,33 +40,55 @@ class Ending(NamedTuple):
     escaping: Array  # for each lane: its level was unbound in the iteration's second half
 
 
+class Errors(NamedTuple):
+    """The parts of the error of the total energies, in hartree."""
+
+    mesh: Array  # which more points would lower
+    reach: Array  # which a larger last radius would
+    rest: Array  # of self-consistency and rounding
+
+
 class Verdict(NamedTuple):
     code: Array  # a Status
     lane: Array  # the orbital that it names
     sound: Array  # for each lane: the case converged, and this orbital is bound and resolved
     iterations: Array
+    errors: Errors
 
     @property
     def ok(self) -> Array:
-        return self.code == Status.CONVERGED
+        return self.code == int(Status.CONVERGED)
 
 
-def judge(system: System, levels: Levels, ending: Ending) -> Verdict:
+def differences(f: Array, order: int) -> Array:
+    """Along the mesh, scaled so that a zigzag keeps its size. They are 0 near its ends."""
+    count = len(f) - order
+    terms = [
+        (-1) ** j * math.comb(order, j) / 2**order * f[j : count + j] for j in range(order + 1)
+    ]
+    return shifted(sum(terms[1:], terms[0]), order // 2, len(f))
+
+
+def judge(system: System, levels: Levels, ending: Ending, control: Control) -> Verdict:
     """The verdict on an iteration's end. An empty shell's fault is its own, not the atom's."""
     (P, energy), mesh, settled = levels, system.mesh, ending.error <= 1
     # An electron that the atom cannot hold goes in and out for ever, and ends on either side.
     unbound = (energy >= 0) | (ending.escaping & ~settled & (ending.iterations >= 40))
     # A wall at R lifts a level by P'(R)²/4κ. The slope is read off just inside the wall.
-    cramped = (P[-2] / (2 * mesh.dr[-1])) ** 2 / (4 * jnp.sqrt(2 * jnp.abs(energy))) > 1e-8
-    # The first term that the stencil leaves out is a ninth difference. The error of the total
-    # energy is up to a hundred times that term.
-    u = P / jnp.sqrt(mesh.dr)
-    terms = [(-1) ** j * math.comb(9, j) * u[j : len(u) - 9 + j] for j in range(10)]
-    # A finite nucleus has a kink, for which that estimate does not hold.
-    outside = mesh.r[: len(u) - 9] > 3 * system.nuclear_radius
-    truncation = 2.5e-7 * total(outside * sum(terms[1:], terms[0]) ** 2)
-    rough = truncation > jnp.minimum(1e-7, -1e-5 * energy)
+    lift = (P[-2] / (2 * mesh.dr[-1])) ** 2 / (4 * jnp.sqrt(2 * jnp.abs(energy)))
+    cramped = lift > 1e-8
+    # The first term that the stencil leaves out is the square of a ninth difference.
+    left_out = differences(P / jnp.sqrt(mesh.dr), 9) ** 2
+    # At the surface of a nucleus it overstates the error, and fails no orbital.
+    outside = total((mesh.r > 3 * system.nuclear_radius) * left_out)
+    rough = outside > jnp.minimum(1.5e-6, -1.5e-4 * energy)
 
+    w, rounding = jnp.abs(system.occupations), 1e-14 * system.Z**2.4
+    errors = Errors(
+        mesh=w @ total(left_out),  # `scf/error.py` adds to it
+        reach=4 * w @ lift,
+        rest=(1 + system.Z / 10) * ending.error * control.tolerance + rounding,
+    )
     occupied = system.occupations > 0
     causes = {
         Status.NOT_FINITE: ~jnp.isfinite(ending.error),
@@ -81,4 +104,5 @@ def judge(system: System, levels: Levels, ending: Ending) -> Verdict:
     # The last energies of an unbound atom are a matter of chance, so name the last shell to fill.
     madelung = 100 * (system.n + system.l) + system.n - system.kappa / 100
     height = jnp.where(code == Status.UNBOUND, madelung, energy)
-    return Verdict(code, jnp.argmax(jnp.where(guilty, height, -jnp.inf)), sound, ending.iterations)
+    lane = jnp.argmax(jnp.where(guilty, height, -jnp.inf))
+    return Verdict(code, lane, sound, ending.iterations, errors)

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from jatom.errors import InputError
+from jatom.species.elements import symbol
 
 LETTERS = "spdfghik"
 MAX_L = len(LETTERS) - 1
@@ -43,7 +44,13 @@ CORES = {
     gas: MADELUNG_ORDER[: MADELUNG_ORDER.index(Shell(period + 1, 0))]
     for period, gas in enumerate(["He", "Ne", "Ar", "Kr", "Xe", "Rn", "Og"], start=1)
 }
+# Any element with closed shells alone can be read as a core.
+_CLOSED = {
+    symbol(sum(shell.capacity for shell in shells)): shells
+    for shells in (MADELUNG_ORDER[: i + 1] for i in range(MADELUNG_ORDER.index(Shell(8, 0))))
+} | {"Pd": [*CORES["Kr"], Shell(4, 2)]}
 
+_GRASP = re.compile(r"([0-9]+[a-z])(-?)\s*\(\s*([0-9.]+)\s*(?:,\s*(?:[icd*]|[0-9]+)\s*)?\)")
 _DASHES = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"))
 _SUPERSCRIPT = re.compile("[⁺⁻]?[⁰¹²³⁴-⁹]+(?:[.,·˙⋅][⁰¹²³⁴-⁹]+)?")
 _OCCUPATION = re.compile(r"([0-9]+(\.[0-9]+)?)?")
@@ -89,6 +96,14 @@ def positional(number: float) -> str:
     return format(Decimal(repr(float(number))), "f").removesuffix(".0")
 
 
+def empty_shell_hint(shells: tuple[Shell, ...]) -> str:
+    """For one who writes `3d-1` as ld1.x does, and means no j level."""
+    if any(shell.side > 0 for shell in shells):
+        return ""
+    empty = " ".join(f"{shell.label[:-1]}0" for shell in shells if shell.side)
+    return f". For an empty shell, which ld1.x marks by a minus, write {empty}" if empty else ""
+
+
 def plain_text(text: str) -> str:
     """Typeset text as it would be typed: plain digits, spaces and minus signs."""
     return unicodedata.normalize("NFKC", text).translate(_DASHES).strip()
@@ -100,6 +115,9 @@ def _words(text: str) -> list[str]:
     text = plain_text(text).lower()
     if re.search(r"\^[{(]?-", text):
         raise InputError("an occupation cannot be negative; give the electrons that remain")
+    # GRASP writes 4d(10,i). Where it splits shells by j, it marks only the lower level.
+    upper = "+" * any(lower for _, lower, _ in _GRASP.findall(text))
+    text = _GRASP.sub(lambda found: f"{found[1]}{found[2] or upper}{found[3]} ", text)
     text = re.sub(r"\^[{(]([0-9.,]+)[})]", r"\1 ", text)
     text = re.sub(r"\^(?=[0-9])", "", text)
     text = re.sub(r"(?<=[0-9]),(?=[0-9]+(?:[\s,;]|$))", ".", text)  # the decimal comma of 3d6,5
@@ -108,11 +126,11 @@ def _words(text: str) -> list[str]:
 
 
 def _read_core(word: str) -> list[tuple[Shell, float]]:
-    gas = word[1:-1].strip().title()
-    if gas not in CORES or not word.endswith("]"):
-        cores = ", ".join(f"[{gas}]" for gas in CORES)
-        raise InputError(f"{word.title()!r} is not a core; the cores are {cores}")
-    return [(shell, shell.capacity) for shell in CORES[gas]]
+    element = word[1:-1].strip().title()
+    if element not in _CLOSED or not word.endswith("]"):
+        cores = ", ".join(f"[{element}]" for element in _CLOSED)
+        raise InputError(f"{word.title()!r} is not a core; those with closed shells are {cores}")
+    return [(shell, shell.capacity) for shell in _CLOSED[element]]
 
 
 def _read_shells(word: str) -> Iterator[tuple[Shell, float]]:
@@ -156,7 +174,9 @@ def _shell(n: str, kind: str) -> Shell:
     if l >= int(n):
         raise InputError(f"there is no {n}{letter} shell; {letter} shells start at n = {l + 1}")
     if kind == "s-":
-        raise InputError(f"there is no {n}s- shell, nor a negative occupation; write {n}s")
+        raise InputError(
+            f"there is no {n}s- shell, nor a negative occupation; write {n}s0 for an empty shell"
+        )
     return Shell(int(n), l, int(sign + "1") if sign and l else 0)
 
 

@@ -29,7 +29,7 @@ _TABLE = """
 """
 _SYMBOLS = _TABLE.split()[0::2]
 _NAMES = _TABLE.split()[1::2]
-_ATOMIC_NUMBERS = {
+ATOMIC_NUMBERS = {
     **{text.lower(): Z for Z, text in enumerate(_SYMBOLS, start=1)},
     **{text: Z for Z, text in enumerate(_NAMES, start=1)},
     **{"aluminium": 13, "sulphur": 16, "caesium": 55},
@@ -45,8 +45,8 @@ def symbol(Z: int) -> str:
 def atomic_number(text: str) -> int:
     """Z for a chemical symbol or an English name, in any letter case."""
     key = text.strip().lower()
-    if key in _ATOMIC_NUMBERS:
-        return _ATOMIC_NUMBERS[key]
+    if key in ATOMIC_NUMBERS:
+        return ATOMIC_NUMBERS[key]
     if near := _near_misses(key):
         raise InputError(f"unknown element {text!r}: did you mean {' or '.join(near)}?")
     raise InputError(f"unknown element {text!r}: give a symbol (Ar), a name (argon) or Z (18)")
@@ -64,8 +64,8 @@ def _near_misses(key: str) -> list[str]:
     """The closest name, or for a short word up to three symbols."""
     if len(key) > 3:
         return get_close_matches(key, _NAMES, n=1, cutoff=0.75)
-    matches = get_close_matches(key, _ATOMIC_NUMBERS, n=3, cutoff=0.7)
-    return [symbol(_ATOMIC_NUMBERS[match]) for match in matches]
+    matches = get_close_matches(key, ATOMIC_NUMBERS, n=3, cutoff=0.7)
+    return [symbol(ATOMIC_NUMBERS[match]) for match in matches]
 
 
 def _check_range(Z: int) -> None:

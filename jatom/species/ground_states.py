@@ -1,8 +1,11 @@
-"""Default configurations: the Madelung rule, its exceptions, and a rule for ions.
+"""Default configurations: the Madelung rule, a rule for ions, and their exceptions.
 
 Neutral atoms and singly charged cations up to uranium are those of NIST's Atomic Reference Data
-for Electronic Structure Calculations (SRD 141).
+for Electronic Structure Calculations (SRD 141). The rest follow NIST's Atomic Spectra Database.
 """
+
+from functools import cache
+from pathlib import Path
 
 from jatom.errors import InputError
 from jatom.species.configuration import (
@@ -10,6 +13,7 @@ from jatom.species.configuration import (
     MADELUNG_ORDER,
     Configuration,
     Shell,
+    format_configuration,
     parse_configuration,
     sort_shells,
 )
@@ -17,53 +21,29 @@ from jatom.species.elements import symbol
 
 MIN_CHARGE = -3
 
-# By charge, the ground states that the rules below miss.
-_EXCEPTIONS = {
-    0: {
-        "Cr": "[Ar] 3d5 4s1",
-        "Cu": "[Ar] 3d10 4s1",
-        "Nb": "[Kr] 4d4 5s1",
-        "Mo": "[Kr] 4d5 5s1",
-        "Ru": "[Kr] 4d7 5s1",
-        "Rh": "[Kr] 4d8 5s1",
-        "Pd": "[Kr] 4d10",
-        "Ag": "[Kr] 4d10 5s1",
-        "La": "[Xe] 5d1 6s2",
-        "Ce": "[Xe] 4f1 5d1 6s2",
-        "Gd": "[Xe] 4f7 5d1 6s2",
-        "Pt": "[Xe] 4f14 5d9 6s1",
-        "Au": "[Xe] 4f14 5d10 6s1",
-        "Ac": "[Rn] 6d1 7s2",
-        "Th": "[Rn] 6d2 7s2",
-        "Pa": "[Rn] 5f2 6d1 7s2",
-        "U": "[Rn] 5f3 6d1 7s2",
-        "Np": "[Rn] 5f4 6d1 7s2",
-        "Cm": "[Rn] 5f7 6d1 7s2",
-        "Lr": "[Rn] 5f14 7s2 7p1",
-        "Ds": "[Rn] 5f14 6d9 7s1",
-        "Rg": "[Rn] 5f14 6d10 7s1",
-    },
-    1: {
-        "V": "[Ar] 3d4",
-        "Co": "[Ar] 3d8",
-        "Ni": "[Ar] 3d9",
-        "Y": "[Kr] 5s2",
-        "La": "[Xe] 5d2",
-        "Ce": "[Xe] 4f1 5d2",
-        "Lu": "[Xe] 4f14 6s2",
-        "Hf": "[Xe] 4f14 5d1 6s2",
-        "Ac": "[Rn] 7s2",
-        "Pa": "[Rn] 5f2 7s2",
-        "U": "[Rn] 5f3 7s2",
-    },
-    2: {
-        "Ce": "[Xe] 4f2",
-        "Lu": "[Xe] 4f14 6s1",
-        "Ac": "[Rn] 7s1",
-        "Th": "[Rn] 5f1 6d1",
-        "U": "[Rn] 5f4",
-    },
-    3: {"Th": "[Rn] 5f1"},
+_NEUTRAL_EXCEPTIONS = {
+    "Cr": "[Ar] 3d5 4s1",
+    "Cu": "[Ar] 3d10 4s1",
+    "Nb": "[Kr] 4d4 5s1",
+    "Mo": "[Kr] 4d5 5s1",
+    "Ru": "[Kr] 4d7 5s1",
+    "Rh": "[Kr] 4d8 5s1",
+    "Pd": "[Kr] 4d10",
+    "Ag": "[Kr] 4d10 5s1",
+    "La": "[Xe] 5d1 6s2",
+    "Ce": "[Xe] 4f1 5d1 6s2",
+    "Gd": "[Xe] 4f7 5d1 6s2",
+    "Pt": "[Xe] 4f14 5d9 6s1",
+    "Au": "[Xe] 4f14 5d10 6s1",
+    "Ac": "[Rn] 6d1 7s2",
+    "Th": "[Rn] 6d2 7s2",
+    "Pa": "[Rn] 5f2 6d1 7s2",
+    "U": "[Rn] 5f3 6d1 7s2",
+    "Np": "[Rn] 5f4 6d1 7s2",
+    "Cm": "[Rn] 5f7 6d1 7s2",
+    "Lr": "[Rn] 5f14 7s2 7p1",
+    "Ds": "[Rn] 5f14 6d9 7s1",
+    "Rg": "[Rn] 5f14 6d10 7s1",
 }
 
 # Up to these charges an f shell is ionised before the noble-gas core around it.
@@ -78,8 +58,8 @@ def ground_state(Z: int, charge: int = 0) -> Configuration:
         raise InputError(
             f"a charge of {charge:+d} {cause}: {element} takes {MIN_CHARGE} to {Z - 1:+d}"
         )
-    if element in _EXCEPTIONS.get(charge, {}):
-        return parse_configuration(_EXCEPTIONS[charge][element])
+    if known := _ion_exceptions().get((Z, charge)) if charge else _NEUTRAL_EXCEPTIONS.get(element):
+        return parse_configuration(known)
 
     filled: dict[Shell, float] = {}
     if charge:
@@ -93,6 +73,38 @@ def ground_state(Z: int, charge: int = 0) -> Configuration:
         if not filled[shell]:
             del filled[shell]
     return sort_shells(filled)
+
+
+def missing_core(Z: int, shells: tuple[Shell, ...], occupations: tuple[float, ...]) -> str:
+    """The closed shells that a configuration seems to have left out, as Cowan's decks do."""
+    room, listed = Z - sum(occupations), {shell._replace(side=0) for shell in shells}
+    neutral = zip(*ground_state(Z), strict=True)
+    absent = [s for s, w in neutral if w == s.capacity and s not in listed and s < max(listed)]
+    innermost = [shell for shell in absent if shell < min(listed)]
+
+    def left(core: list[Shell]) -> float:
+        return room - sum(shell.capacity for shell in core)
+
+    # A small gap further out is a hole. One or two electrons alone are a common kind of ion.
+    if abs(left(absent)) < 1e-9 and (innermost or room >= 6):
+        core = absent
+    elif 0 <= left(innermost) <= (1 if sum(occupations) <= 2 else Z):
+        core = innermost
+    else:
+        return ""
+    named = (f"[{gas}]" for gas, closed in CORES.items() if set(closed) == set(core))
+    return next(named, None) or format_configuration(core, [shell.capacity for shell in core])
+
+
+@cache
+def _ion_exceptions() -> dict[tuple[int, int], str]:
+    lines = Path(__file__).with_name("ion_exceptions.csv").read_text("ascii").splitlines()
+    rows = (line.split(",") for line in lines if not line.startswith("#"))
+    return {
+        (int(electrons) + charge, charge): config
+        for electrons, lowest, highest, config in rows
+        for charge in range(int(lowest), int(highest) + 1)
+    }
 
 
 def _next_vacancy(filled: dict[Shell, float]) -> Shell:

@@ -3,20 +3,23 @@
 import math
 import operator
 import re
+import warnings
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 from jatom.errors import InputError
 from jatom.species.configuration import (
     Shell,
+    empty_shell_hint,
     format_configuration,
     parse_configuration,
     plain_text,
     positional,
 )
-from jatom.species.elements import atomic_number, symbol
-from jatom.species.ground_states import MIN_CHARGE, ground_state
+from jatom.species.elements import MAX_Z, atomic_number, symbol
+from jatom.species.ground_states import MIN_CHARGE, ground_state, missing_core
+from jatom.species.spectra import CHARGES, read_spectrum
 
 MAX_CASES = 1_000_000
 
@@ -34,6 +37,15 @@ class Species:
     Z: int
     shells: tuple[Shell, ...]
     occupations: tuple[float, ...]
+    excess: float = field(default=0.0, repr=False)  # of the nuclear charge over Z
+
+    def holding(self, Z: float, occupations: Iterable[float]) -> "Species":
+        """The same shells, with this nuclear charge and these electrons."""
+        occupations = tuple(occupations)
+        if (Z, occupations) == (self.Z + self.excess, self.occupations):
+            return self
+        element = round(Z) if Z in range(1, MAX_Z + 1) else self.Z
+        return Species(element, self.shells, tuple(round(w, 12) for w in occupations), Z - element)
 
     @property
     def symbol(self) -> str:
@@ -43,7 +55,7 @@ class Species:
     @property
     def charge(self) -> int | float:
         """The net charge, an int when it is whole."""
-        charge = round(self.Z - math.fsum(self.occupations), 12)  # so that 0.1 + 0.2 is 0.3
+        charge = round(self.Z + self.excess - math.fsum(self.occupations), 12)  # 0.1 + 0.2 is 0.3
         return int(charge) if charge.is_integer() else charge
 
     @property
@@ -90,40 +102,54 @@ def read_ions(text: str) -> Iterator[tuple[int, float | None]]:
     for part in plain_text(text).split(","):
         if not part.strip():
             raise InputError(f"an atom is missing in {text!r}: write Ar, Ne,Ar,Kr or H-Xe")
-        numbers, charge = _read_range(part.strip())
-        yield from ((Z, charge) for Z in numbers)
+        yield from _read_range(part.strip())
+
+
+def build_species(Z: int, charge: float | None, config: str | None) -> Species:
+    """The species with this charge, this configuration, both if they agree, or neither."""
+    species, doubt = _build(Z, charge, config)
+    if doubt:
+        warnings.warn(doubt, stacklevel=2)
+    return species
 
 
 @lru_cache(maxsize=4096)
-def build_species(Z: int, charge: float | None, config: str | None) -> Species:
-    """The species with this charge, this configuration, both if they agree, or neither."""
+def _build(Z: int, charge: float | None, config: str | None) -> tuple[Species, str]:
     if config is None:
         if charge and charge != int(charge):
             raise InputError(
                 f"{symbol(Z)} has no default for the fractional charge {charge:+g}: "
                 "give a configuration"
             )
-        return Species(Z, *ground_state(Z, int(charge or 0)))
+        return Species(Z, *ground_state(Z, int(charge or 0))), ""
 
     species = Species(Z, *parse_configuration(config))
     outcome = f"configuration {config!r} makes {species.name}"
+    core = missing_core(Z, species.shells, species.occupations)
+    lack = f"It seems to lack {core}" if core else ""
+    hint = f". {lack}" if core else empty_shell_hint(species.shells)
     if charge is not None and abs(charge - species.charge) > 1e-9:
         raise InputError(
             f"{outcome}, but the stated charge is {charge:+g}: "
-            f"correct one of them, or write just {species.symbol}"
+            f"correct one of them, or write just {species.symbol}{hint}"
         )
     if species.charge < MIN_CHARGE:
-        raise InputError(f"{outcome}: remove electrons, as the lowest charge is {MIN_CHARGE}")
-    return species
+        raise InputError(f"{outcome}: remove electrons, as the lowest charge is {MIN_CHARGE}{hint}")
+    doubt = f"{outcome}. {lack}: add that or, if this ion is meant, name it as {species.name}"
+    return species, doubt if core and charge is None else ""
 
 
 def _read_ion(text: str) -> tuple[int, float | None]:
     """Z, and the charge if one is stated."""
     if re.fullmatch(r"-?[0-9]{1,18}", text):
         text = symbol(int(text))
+    if spectrum := read_spectrum(text):
+        return spectrum
     match = _ION.fullmatch(text)
     if not match:
-        raise InputError(f"cannot read the atom {text!r}: write it like Ar, argon, 18, Fe3+ or Cl-")
+        raise InputError(
+            f"cannot read the atom {text!r}: write it like Ar, argon, 18, Fe3+, Fe IV or Cl-"
+        )
     Z, charge = atomic_number(match[1]), match[2]
     if charge is None:
         return Z, None
@@ -131,16 +157,23 @@ def _read_ion(text: str) -> tuple[int, float | None]:
     return Z, size if "+" in charge else -size
 
 
-def _read_range(text: str) -> tuple[range, float | None]:
-    """The atomic numbers of a range or a single atom, and their charge if one is stated."""
+def _read_range(text: str) -> list[tuple[int, float | None]]:
+    """Z and the stated charge of a single atom, or of each in a range of elements or spectra."""
     match = _NUMBER_RANGE.fullmatch(text) or _NAME_RANGE.fullmatch(text)
     ends = match.groups() if match else (text, text)
+    if match and (start := read_spectrum(ends[0])):
+        end = (start[0], CHARGES[ends[1].upper()]) if ends[1].upper() in CHARGES else None
+        end = end or read_spectrum(ends[1])
+        if end and end[0] == start[0]:
+            if start[1] > end[1]:
+                raise InputError(f"the range {text!r} runs backwards")
+            return [(start[0], charge) for charge in range(start[1], end[1] + 1)]
     (first, charge), (last, last_charge) = map(_read_ion, ends)
     if charge != last_charge:
         raise InputError(f"the ends of the range {text!r} differ in charge: write it like He+-U+")
     if first > last:
         raise InputError(f"the range {text!r} runs backwards: write {ends[1]}-{ends[0]}")
-    return range(first, last + 1), charge
+    return [(Z, charge) for Z in range(first, last + 1)]
 
 
 def _items(spec: str | int | Iterable[str | int]) -> Iterable[object]:

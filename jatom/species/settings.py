@@ -3,16 +3,18 @@
 import math
 import numbers
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from typing import Any, TypedDict
 
 from jatom.errors import InputError
+from jatom.species.configuration import empty_shell_hint
 from jatom.species.selection import MAX_CASES, Species
 
 SPEED_OF_LIGHT = 137.0359895
 MIN_POINTS, MAX_POINTS = 64, 20_000
 NUCLEI = ("point", "uniform", "surface")
 OPEN_SHELLS = ("shared", "lowest-j")
+_LATER = ("accuracy",)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +54,7 @@ class Options(TypedDict, total=False):
     grid: Grid | None
     tolerance: float
     max_iterations: int
+    accuracy: float
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +69,7 @@ class Settings:
     grid: Grid | None = None
     tolerance: float = 1e-9
     max_iterations: int = 200
+    accuracy: float = 1e-6
 
     def __post_init__(self) -> None:
         _check_choice("dirac", self.dirac, (False, True))
@@ -73,6 +77,8 @@ class Settings:
         _check_choice("open_shells", self.open_shells, OPEN_SHELLS)
         check_range("c", self.c, 1.0, 1e12)
         check_range("tolerance", self.tolerance, 1e-13, 1e-2)
+        if not (isinstance(self.accuracy, numbers.Real) and 0 < float(self.accuracy) < math.inf):
+            raise InputError(f"accuracy = {self.accuracy!r}: it must be a positive energy")
         check_range("max_iterations", self.max_iterations, 1, 100_000, whole=True)
         if self.mass_number is not None:
             check_range("mass_number", self.mass_number, 1, 500)
@@ -83,15 +89,32 @@ class Settings:
         if not isinstance(self.grid, Grid | None):
             raise InputError(f"grid must be a jatom.Grid, not {self.grid!r}")
 
+    @property
+    def strictness(self) -> float:
+        """The tolerance of self-consistency, which follows the accuracy unless it was set."""
+        usual = self.tolerance == Settings.tolerance
+        return min(self.tolerance, max(self.accuracy / 100, 1e-12)) if usual else self.tolerance
+
+    def identity(self) -> dict[str, Any]:
+        """The options for a checkpoint's identity, in which later ones appear only if set."""
+        unset = {name: None for name in _LATER if getattr(self, name) == getattr(Settings, name)}
+        return asdict(self) | unset
+
     def check(self, species: Species) -> None:
         """Refuse a species that these settings cannot treat."""
         split = [shell.label for shell in species.shells if shell.side]
         if split and not self.dirac:
-            raise InputError(f"{split[0]} in {species.name} is a j level: it needs dirac")
+            cause = f"{split[0]} in {species.name} is a j level: it needs dirac"
+            raise InputError(cause + empty_shell_hint(species.shells))
         if self.grid and self.grid.r_min and self.grid.r_min * species.Z > 1.001e-4:
             raise InputError(
                 f"grid r_min = {self.grid.r_min:g} is too far out for {species.name}: "
                 f"the limit is 1e-4/Z = {1e-4 / species.Z:.2g}"
+            )
+        if self.accuracy < (finest := float(f"{max(2e-14 * species.Z**2.4, 1e-11):.0e}")):
+            raise InputError(
+                f"accuracy = {self.accuracy:g} is finer than float64 allows for {species.name}: "
+                f"the limit is {finest:g} hartree"
             )
         if self.dirac and 0.9 * self.c < species.Z:
             raise InputError(

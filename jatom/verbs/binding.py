@@ -1,16 +1,18 @@
 """`binding`."""
 
+import math
 from typing import Any, Unpack
 
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jatom.batch.atom import Atom, Atoms, AtomsLike
+from jatom.batch.atom import MARGIN, Atom, Atoms, AtomsLike
 from jatom.batch.cases import batch_shape, namespace
 from jatom.batch.runner import Progress
 from jatom.formats.recorder import Recorder
 from jatom.models.base import Model, scalar_parameters, with_parameters
-from jatom.observables.result import Result
+from jatom.observables.result import Result, is_traced
 from jatom.observables.solution import Solution
 from jatom.scf.layout import lanes_of
 from jatom.species import Species
@@ -28,12 +30,14 @@ class Binding(Result):
         solution: The atoms themselves, with their eigenvalues.
         frozen: Method A: the change of `energy_hf` with the other orbitals frozen.
         relaxed: Method B: the same with the ion solved anew (ΔSCF).
+        error: The estimated error of `relaxed`: the sum of the atom's and the ion's.
         ions: The ions that were solved, as one flat batch.
     """
 
     solution: Solution
     frozen: Array
     relaxed: Array
+    error: Array
     ions: Solution
     _ion: Array  # for each orbital, its row of `ions`, or one of the codes below
 
@@ -48,6 +52,7 @@ class Binding(Result):
         out = self.solution._record("binding")
         out.add("frozen", self.frozen, "ha", "orbital")
         out.add("relaxed", self.relaxed, "ha", "orbital")
+        out.add("relaxed_error", self.error, "ha", "orbital")
         out.add("hole_status", self.status, "", "orbital")
 
         status, labels = out.report["status"].astype(object), out.report["orbital"]
@@ -88,15 +93,18 @@ def binding(
 
     ions: list[Atom] = []
     parents: list[int] = []
-    rows = np.full(solution.eigenvalues.shape, _NO_ORBITAL)
+    codes = np.full((math.prod(shape), solution.eigenvalues.shape[-1]), _NO_ORBITAL)
     for case, atom in enumerate(np.broadcast_to(members, shape or (1,)).flat):
         for lane, ion in enumerate(_holes(atom, settings)):
-            rows.reshape(-1, rows.shape[-1])[case, lane] = (
-                ion if isinstance(ion, int) else len(ions)
-            )
+            codes[case, lane] = ion if isinstance(ion, int) else len(ions)
             if isinstance(ion, Atom):
                 ions.append(ion)
                 parents.append(case)
+    rows = codes.reshape(solution.eigenvalues.shape)
+    if is_traced(ions):  # only now can it be known which holes were too deep
+        lowest = jnp.array([*(jnp.min(ion.occupations) for ion in ions), 0.0, 0.0, 0.0])
+        rows = jnp.where(lowest[rows] < -MARGIN, _TOO_FEW, rows)  # type: ignore[assignment]
+        ions = [ion.replace(occupations=jnp.maximum(ion.occupations, -MARGIN)) for ion in ions]
     if not ions:
         ions, parents = [members[0]], [0]
 
@@ -110,15 +118,19 @@ def binding(
     solved = solve(Atoms(tuple(ions)), with_parameters(model, values), progress=progress, **options)
 
     xp = namespace(solution, solved)
-    of_ion = xp.concatenate([xp.asarray(solved.energy_hf), np.array([0.0, np.nan, np.nan])])[rows]
-    relaxed = of_ion - xp.asarray(solution.energy_hf)[..., None]
+
+    def of_ions(values: Array) -> Any:
+        return xp.concatenate([xp.asarray(values), np.array([0.0, np.nan, np.nan])])[rows]
+
+    relaxed = of_ions(solved.energy_hf) - xp.asarray(solution.energy_hf)[..., None]
+    error = of_ions(solved.error) + xp.asarray(solution.error)[..., None]
     frozen = xp.where(rows == _TOO_FEW, np.nan, -xp.asarray(solution.one_electron_energies))
-    return Binding(solution, to_device(frozen), to_device(relaxed), solved, to_device(rows))
+    return Binding(solution, *to_device((frozen, relaxed, error)), solved, to_device(rows))  # type: ignore[call-arg]
 
 
 def _holes(atom: Atom, settings: Settings) -> list[Atom | int]:
     """For each orbital, the atom with one electron less in it, or why there is none."""
-    species, lanes = atom._species, lanes_of(atom._species, settings)
+    species, lanes = atom._planned, lanes_of(atom._planned, settings)
     # Shells are split into their j levels, but for open ones that stay shared.
     parts: dict[Any, tuple[int, float, float]] = {}
     homes = []
@@ -132,10 +144,14 @@ def _holes(atom: Atom, settings: Settings) -> list[Atom | int]:
     change = atom.occupations - np.array(species.occupations)
 
     def ion(hole: np.ndarray) -> Atom | int:
-        left = nominal - hole
-        if left.min() < 0 or not left.any():
-            return _TOO_FEW if left.min() < 0 else _BARE
-        bare = Atom(Species(species.Z, tuple(parts), tuple(left.tolist())))  # type: ignore[arg-type]
-        return bare.replace(Z=atom.Z, occupations=left + share * change[source])
+        planned = nominal - hole
+        left = planned + share * change[source]
+        if not is_traced(left):
+            if left.min() < (-MARGIN if planned.min() >= 0 else -1e-12):
+                return _TOO_FEW
+            if np.abs(left).max() < 1e-12:
+                return _BARE
+        bare = Atom(Species(species.Z, tuple(parts), tuple(np.maximum(planned, 0).tolist())))  # type: ignore[arg-type]
+        return bare.replace(Z=atom.Z, occupations=left)
 
     return [ion(np.array([shell == home for shell in parts])) for home in homes]

@@ -10,7 +10,7 @@ from jax import Array
 from jatom.formats.recorder import Recorder
 from jatom.models.base import scalar_parameters, with_parameters
 from jatom.observables.result import Result
-from jatom.observables.solution import Solution, take
+from jatom.observables.solution import Solution, describe_status, take
 from jatom.optimise.newton import Outcome
 from jatom.verbs.parameters import from_vector
 
@@ -40,7 +40,8 @@ class Fit(Result):
         steps: The steps tried, refused ones included.
         path: The parameters after each step, as (steps + 1, parameters); a case that ended early
             repeats its last. It is empty beyond 4 parameters.
-        converged: Whether the fit ended at a minimum, within its bounds.
+        converged: Whether the fit ended at a minimum, within its bounds, and any Hartree-Fock
+            solution that it needs was found.
         energy_above_hf: `energy` less the Hartree-Fock energy, if `compare_hf` asked for it.
         criterion: Its name, or `custom`.
     """
@@ -56,6 +57,7 @@ class Fit(Result):
     converged: Array
     energy_above_hf: Array | None
     _outcome: Array
+    _reference: Array | None  # the code and the lane of each Hartree-Fock solution's verdict
     names: tuple[str, ...] = eqx.field(static=True)
     criterion: str = eqx.field(static=True)
     _free: tuple[str, ...] = eqx.field(static=True)
@@ -66,9 +68,20 @@ class Fit(Result):
         return self.solution.energy_hf
 
     @property
+    def error(self) -> Array:
+        """The estimated error of `energy`, on the mesh on which the optimum was found."""
+        return self.solution.error
+
+    @property
     def status(self) -> Any:
         """`converged`, or the cause of failure; in a batch, an array of such texts."""
         start = self.solution.status
+        if self._reference is not None:
+            code, lane = np.moveaxis(np.asarray(self._reference), -1, 0)
+            other = np.asarray(describe_status(self.solution._orbitals.system, code, lane), object)
+            start = np.where((start == "converged") & (code > 0), "Hartree-Fock " + other, start)[
+                ()
+            ]
         if np.ndim(start) > np.ndim(self._outcome):
             failed = [
                 f"{cause} (atom {i})" for i, cause in enumerate(start) if cause != "converged"

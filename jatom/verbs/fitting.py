@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NoReturn, Unpack
 
 import equinox as eqx
@@ -15,7 +16,8 @@ from jatom.batch.atom import Atom, AtomsLike
 from jatom.batch.cases import Cases, arrange, batch_shape, namespace
 from jatom.batch.chunks import width
 from jatom.batch.meaning import Meaning, meaning_of
-from jatom.batch.runner import Progress, assemble, kernels_of, run
+from jatom.batch.refining import run_accurately, run_together
+from jatom.batch.runner import Progress, assemble, kernels_of
 from jatom.errors import InputError
 from jatom.models.base import Model
 from jatom.models.hartree import OrbitalDependent
@@ -24,6 +26,7 @@ from jatom.observables.result import is_traced
 from jatom.optimise.descent import MOST_FOR_NEWTON
 from jatom.optimise.newton import Outcome, Search
 from jatom.optimise.optimisers import stepper_for
+from jatom.scf.status import Status
 from jatom.species.settings import Options, check_range, check_weights
 from jatom.verbs.criteria import CRITERIA
 from jatom.verbs.fit_result import Fit
@@ -79,13 +82,16 @@ def fit(
     _check_data(data, criterion, shape)
 
     hartree_fock: Any = None
+    reference = None
     if compare_hf or criterion == "match-hf":
         if settings.dirac:
             raise InputError(
                 "compare_hf and match-hf with dirac are not supported: hf has no Dirac form"
             )
-        hartree_fock = solve(atoms, HartreeFock(), **options).energy_hf
-        hartree_fock = hartree_fock if is_traced(hartree_fock) else np.asarray(hartree_fock)
+        exact = solve(atoms, HartreeFock(), **options)
+        xp, verdict = namespace(exact), exact._orbitals.verdict
+        hartree_fock = xp.asarray(exact.energy_hf)
+        reference = xp.broadcast_to(xp.stack([verdict.code, verdict.lane], axis=-1), (*shape, 2))
         if criterion == "match-hf":
             data = namespace(hartree_fock).broadcast_to(hartree_fock, shape)
 
@@ -93,12 +99,19 @@ def fit(
     cases = arrange(atoms, model, settings, (own, data), exact=callable(criterion))
     if is_traced(cases.groups):
         cases = cases._replace(groups=_without_derivative(cases.groups))
-    search = _share(method, cases, box) if shared else run(method, cases, progress)
+    if shared:
+        search = run_together(partial(_share, method, box), cases, lambda found: found.best.extra)
+    else:
+        search = run_accurately(method, cases, progress, _is_blocked)
 
     best = search.best
     fitted = from_vector(model, method.free, best.x)
     arrays, rest = eqx.partition(fitted, lambda x: eqx.is_array(x) and not isinstance(x, float))
     longest = method.max_steps if is_traced(search) else np.max(search.steps)
+    converged = search.outcome == Outcome.CONVERGED
+    if reference is not None:
+        solved = reference[..., 0] == Status.CONVERGED
+        converged = converged & (solved.all() if shared else solved)
     fields = {
         "objective": best.value,
         "parameters": best.x,
@@ -106,7 +119,8 @@ def fit(
         "curvature": search.hessian,
         "steps": search.steps,
         "path": search.path[..., : longest + 1, :],
-        "converged": search.outcome == Outcome.CONVERGED,
+        "converged": converged,
+        "_reference": reference,
         "energy_above_hf": best.extra.energy_hf - hartree_fock if compare_hf else None,
         "_outcome": search.outcome,
     }
@@ -120,7 +134,12 @@ def fit(
     )
 
 
-def _share(method: Method, cases: Cases, box: np.ndarray) -> Search:
+def _is_blocked(search: Search) -> Any:
+    """Whether it has ended against points that failed, or among noise."""
+    return np.isin(search.outcome, [Outcome.EDGE, Outcome.STALLED])
+
+
+def _share(method: Method, box: np.ndarray, cases: Cases) -> Search:
     widths = tuple(map(width, cases.groups))
     search = share(kernels_of(method, cases), cases.groups, cases.skeleton, box, widths)
     search = search if is_traced(search) else jax.device_get(search)

@@ -15,7 +15,7 @@ from jatom.batch.meaning import Meaning, meaning_of
 from jatom.batch.runner import map_cases
 from jatom.batch.skeleton import Skeleton
 from jatom.models.base import Model
-from jatom.observables.solution import Solution, solve_case
+from jatom.observables.solution import Solution, solve_from, with_error
 from jatom.optimise.descent import descend
 from jatom.optimise.newton import Box, Point, Search, minimise, unevaluated
 from jatom.optimise.optimisers import Stepper
@@ -52,13 +52,18 @@ class Method:
     def __call__(self, case: Case, data: tuple[Array, Any]) -> Search:
         limits, datum = data
         cold = first_guess(case.system, case.model)
-        return self.search(partial(self.evaluate, case, datum), cold, case.model, limits)
+        search = self.search(partial(self.evaluate, case, datum), cold, case.model, limits)
+        solution = self.checked(search.best.x, case, None, search.best.extra)
+        return search._replace(best=search.best._replace(extra=solution))
+
+    def checked(self, x: Array, case: Case, datum: Any, solution: Solution) -> Solution:
+        return with_error(solution, from_vector(case.model, self.free, x))
 
     def evaluate(self, case: Case, datum: Any, x: Array, start: Field, wanted: Array) -> Point:
         case = case._replace(control=case.control.only_if(wanted))
 
         def value(x: Array) -> tuple[Array, tuple[Solution, Array]]:
-            solution = solve_case(case._replace(model=from_vector(case.model, self.free, x)), start)
+            solution = solve_from(case._replace(model=from_vector(case.model, self.free, x)), start)
             if isinstance(self.criterion, str):
                 return CRITERIA[self.criterion](solution, datum), (solution, jnp.ones(()))
             score = partial(own_score, self.criterion, self.orbitals, datum=datum)
@@ -131,7 +136,10 @@ def share(
     ]
     first = groups[0]
     model = first.case(skeleton, 0, jax.tree.map(lambda x: x[0], first.scalars)).model
-    return methods[0].search(evaluate, cold, model, limits)
+    search = methods[0].search(evaluate, cold, model, limits)
+    checked = partial(methods[0].checked, search.best.x)
+    solutions = [cases(i, checked, solution) for i, solution in enumerate(search.best.extra)]
+    return search._replace(best=search.best._replace(extra=solutions))
 
 
 def _shape(x: Any) -> jax.ShapeDtypeStruct:
@@ -141,6 +149,7 @@ def _shape(x: Any) -> jax.ShapeDtypeStruct:
 @lru_cache(maxsize=64)
 def _shape_of_solution(skeleton: Skeleton, leaves: tuple, structure: Any) -> Solution:
     def solved(group: Group) -> Solution:
-        return solve_case(group.case(skeleton, 0, jax.tree.map(lambda x: x[0], group.scalars)))
+        scalars = jax.tree.map(lambda x: x[0], group.scalars)
+        return solve_from(group.case(skeleton, 0, scalars), None)
 
     return jax.eval_shape(solved, jax.tree.unflatten(structure, leaves))

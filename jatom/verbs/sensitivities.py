@@ -11,13 +11,15 @@ from jax import Array
 
 from jatom.batch.atom import Atom, AtomsLike
 from jatom.batch.cases import arrange, batch_shape
-from jatom.batch.runner import Progress, run
+from jatom.batch.refining import run_accurately
+from jatom.batch.runner import Progress
 from jatom.errors import InputError
 from jatom.models.base import Model, scalar_parameters
 from jatom.observables.integrals import moment
 from jatom.observables.result import is_traced
 from jatom.observables.solution import Solution, solve_case
 from jatom.scf.layout import lay_out
+from jatom.scf.meshes import Refinement
 from jatom.scf.solver import Case
 from jatom.species.settings import Options, check_range
 from jatom.verbs.fit_result import Fit
@@ -126,7 +128,7 @@ def sensitivity(
         theta[..., varied] = np.asarray(fitted.parameters)
 
     members = [atoms] if isinstance(atoms, Atom) else list(atoms)
-    layouts = [lay_out(atom._species, settings, model.refinement) for atom in members]
+    layouts = [lay_out(atom._planned, settings, Refinement()) for atom in members]
     lanes = np.zeros((len(members), 2, max(len(layout.source) for layout in layouts)))
     for row, layout in zip(lanes, layouts, strict=True):
         row[:, : len(layout.source)] = layout.source, layout.weight
@@ -134,7 +136,7 @@ def sensitivity(
 
     cases = arrange(atoms, model, settings, (theta, lanes))
     kernel = _Derivatives(fields, tuple(map(float, powers)), optimum)
-    solution, jacobian, hessian = run(kernel, cases, progress)
+    solution, jacobian, hessian = run_accurately(kernel, cases, progress)
 
     shells = np.array([len(atom.shells) for atom in members]).reshape(shape and (-1,))
     blocks |= {

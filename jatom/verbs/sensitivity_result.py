@@ -7,7 +7,6 @@ from jax import Array
 from jatom.formats.recorder import Recorder
 from jatom.observables.result import Result
 from jatom.observables.solution import Solution
-from jatom.species import parse_configuration
 from jatom.verbs.fit_result import Fit
 
 
@@ -60,9 +59,14 @@ class Sensitivity(Result):
     optimum: Optimum | None
     powers: tuple[float, ...] = eqx.field(static=True)
 
+    @property
+    def error(self) -> Array:
+        """That of the solution's energies."""
+        return self.solution.error
+
     def _record(self) -> Recorder:
         out = self.solution._record("sensitivity")
-        shells = [parse_configuration(config)[0] for config in out.report["config"].tolist()]
+        shells = [self.solution._species[i].shells for i in out.flat(self.solution._atom)]
         most = self.jacobian["energy_hf"]["occupations"].shape[-1]
         out.label(
             "shell", np.array([[s.label for s in own] + [""] * (most - len(own)) for own in shells])

@@ -7,7 +7,9 @@ import jax
 
 from jatom.batch.atom import Atom, Atoms, AtomsLike, as_atoms
 from jatom.batch.cases import Cases, arrange, check_model
-from jatom.batch.runner import Progress, run
+from jatom.batch.refining import run_accurately
+from jatom.batch.runner import Progress
+from jatom.errors import warn_if_inaccurate
 from jatom.models.base import Model, array_parameters
 from jatom.models.xalpha import XAlpha
 from jatom.observables.result import Origin, is_traced, require_float64
@@ -47,12 +49,14 @@ def solve(
         mass_number: A; by default the element's usual one.
         open_shells: How a plain open shell fills its j levels under `dirac`: `shared` in
             proportion to 2j + 1, or `lowest-j` first.
-        grid: A `Grid` of overrides.
+        accuracy: The error allowed in the total energies, in hartree. Cases that miss it are solved
+            again on better meshes, and an `AccuracyWarning` tells of any that still do.
+        grid: A `Grid` of overrides, which are kept.
         tolerance: The self-consistency error at which to stop, about that of an eigenvalue.
         max_iterations: When to give up.
     """
     cases = arrange(*understand(atoms, model, options))
-    return finish(run(_Solve(), cases, progress), cases)
+    return finish(run_accurately(_Solve(), cases, progress), cases)
 
 
 def understand(
@@ -76,7 +80,11 @@ def finish(solution: Solution, cases: Cases, **varied: Any) -> Solution:
     }
     labels: dict[str, Any] = {"_atom": cases.atom, "_species": cases.species}
     labels |= {"_arrays": arrays | varied, "origin": Origin.of(cases.model, cases.settings)}
-    return to_device(trim(replace(solution, **labels), max(cases.orbitals)))
+    solution = trim(replace(solution, **labels), max(cases.orbitals))
+    if not is_traced(solution):
+        errors, accuracy = solution.error.ravel(), cases.settings.accuracy
+        warn_if_inaccurate(errors, accuracy, lambda i: cases.species[cases.atom.flat[i]].name)
+    return to_device(solution)
 
 
 def to_device(tree: Any) -> Any:

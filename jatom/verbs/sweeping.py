@@ -14,9 +14,11 @@ import xarray as xr
 from jatom.batch.atom import Atom, Atoms, AtomsLike
 from jatom.batch.atom import atoms as select
 from jatom.batch.cases import arrange
-from jatom.batch.runner import Progress, run
-from jatom.errors import InputError
+from jatom.batch.refining import run_accurately
+from jatom.batch.runner import Progress
+from jatom.errors import InputError, warn_if_inaccurate
 from jatom.formats.dataset import as_dataset
+from jatom.formats.labels import as_typed
 from jatom.formats.report import Report, Variable
 from jatom.models.base import (
     Model,
@@ -70,9 +72,9 @@ def sweep(
         **options: As for `solve`.
 
     Returns:
-        `status`, `converged`, `energy_hf`, `energy_functional` if the model has one, `eigenvalue`
-        and `occupation` by `orbital`, and the other scalar parameters. NaN stands for the numbers
-        of a case that failed, and for an orbital that an atom does not have.
+        `status`, `converged`, `energy_hf`, `energy_functional` if the model has one, `error`,
+        `eigenvalue` and `occupation` by `orbital`, and the other parameters. NaN stands for the
+        numbers of a case that failed, and for an orbital that an atom does not have.
     """
     atoms = select(atoms)
     _, model, settings = understand(atoms, model, options)
@@ -89,7 +91,12 @@ def sweep(
     done = plan.run(
         work, BLOCK_CASES, checkpoint=checkpoint, scheduler=scheduler, progress=progress
     )
-    return as_dataset(_record(plan, *done))
+    report = _record(plan, *done)
+    errors = report["error"].ravel()
+    warn_if_inaccurate(
+        errors, settings.accuracy, lambda i: atoms[i * len(atoms) // len(errors)].name
+    )
+    return as_dataset(report)
 
 
 def _read_scan(scan: Mapping[str, Any], model: Model, atoms: Atoms) -> dict[str, np.ndarray]:
@@ -133,7 +140,9 @@ def _solve_block(model: Model, settings: Settings, gradient: bool, block: Block)
     """The numbers of a block, as (points, atoms), and some with a last axis of orbitals."""
     values = {name: np.broadcast_to(x, block.shape) for name, x in block.values.items()}
     cases = arrange(block.atoms, with_parameters(model, values), settings)
-    numbers = run(_Numbers(gradient), cases._replace(shape=block.shape))
+    numbers = run_accurately(_Numbers(gradient), cases._replace(shape=block.shape))
+    verdict = numbers.pop("verdict")
+    numbers |= {"code": verdict.code, "lane": verdict.lane}
     used = slice(max(cases.orbitals))
     return {name: x[..., used].copy() if x.ndim > 2 else x for name, x in numbers.items()}
 
@@ -147,10 +156,9 @@ class _Numbers:
     def __call__(self, case: Case, data: None) -> dict[str, Any]:
         def energy(scalars: dict[str, Any]) -> tuple[Any, dict[str, Any]]:
             solution = solve_case(case._replace(model=with_parameters(case.model, scalars)))
-            verdict = solution._orbitals.verdict
             numbers = {name: getattr(solution, kept.field) for name, kept in _KEPT.items()}
             numbers = {name: x for name, x in numbers.items() if x is not None}
-            return solution.energy_hf, numbers | {"code": verdict.code, "lane": verdict.lane}
+            return solution.energy_hf, numbers | {"verdict": solution._orbitals.verdict}
 
         scalars = {name: getattr(case.model, name) for name in scalar_parameters(case.model)}
         if not self.gradient:
@@ -166,8 +174,9 @@ def _record(plan: Plan, blocks: list[Block], results: list[Arrays]) -> Report:
     shells = sorted(set().union(*filling))
     rows = [(atom.name, atom.Z, sum(atom.occupations), atom.config) for atom in plan.atoms]
     report.add_atoms(*zip(*rows, strict=True))
-    for name, labels in ({"orbital": [shell.label for shell in shells]} | plan.scan).items():
-        report.add_coord(name, name, labels)
+    report.add_coord("orbital", "orbital", [shell.label for shell in shells])
+    for name, axis in plan.scan.items():
+        report.add_coord(name, name, as_typed(axis))
 
     for name, x in _gather(plan, blocks, results, filling, shells).items():
         dims = "atom", *plan.scan, *["orbital"] * (x.ndim - 2)
@@ -197,6 +206,7 @@ def _gather(
     """The blocks as whole arrays over (atoms, points). Each is emptied as it is used."""
     shape = len(plan.atoms), math.prod(plan.shape[1:])
     found = {name: x.ndim - 2 for result in results for name, x in result.items()}
+    found.setdefault("error", 0)  # the first release's blocks have none
     slopes = sorted(found.keys() - _KEPT.keys() - {"code", "lane"})
     whole = {"status": np.empty(shape, object), "converged": np.empty(shape, bool)}
     for name in sorted([*filter(found.__contains__, _KEPT), *slopes], key=found.__getitem__):
@@ -221,5 +231,5 @@ def _gather(
 
 def _filling(atom: Atom, settings: Settings) -> dict[Shell, float]:
     """The occupation of each orbital, in the order in which they are solved."""
-    lanes = lanes_of(atom._species, settings)
+    lanes = lanes_of(atom._planned, settings)
     return {lane.shell: lane.offset + lane.share * atom.occupations[lane.source] for lane in lanes}

@@ -26,6 +26,7 @@ class Transition(Result):
         energy_relativistic: The change of that correction; zero under the Dirac equation.
         energy_correlation: The change of that correction.
         total: `energy_hf` with both corrections.
+        error: The sum of both configurations' estimated errors.
         converged: Whether both configurations converged.
     """
 
@@ -34,6 +35,7 @@ class Transition(Result):
     energy_relativistic: Array
     energy_correlation: Array
     total: Array
+    error: Array
     converged: Array
     initial: Solution
     final: Solution
@@ -66,10 +68,13 @@ class Transition(Result):
         for name in ("energy_hf", "energy_functional", "energy_relativistic", "energy_correlation"):
             out.add(f"delta_{name}", getattr(self, name), "ha")
         out.add("delta_energy_total", self.total, "ha")
+        out.add("delta_error", self.error, "ha")
         return out
 
     def _summary(self) -> str:
-        return f"status={self.status!r}, total={float(self.total):.8f}"
+        return (
+            f"status={self.status!r}, total={float(self.total):.8f}, error={float(self.error):.0e}"
+        )
 
 
 def transition(
@@ -107,6 +112,7 @@ def transition(
         "energy_relativistic": relativistic,
         "energy_correlation": correlation,
         "total": energy + relativistic + correlation,
+        "error": namespace(before, after).add(before.error, after.error),
         "converged": namespace(before, after).logical_and(before.converged, after.converged),
     }
     return Transition(initial=before, final=after, **to_device(fields))

@@ -264,3 +264,13 @@ def test_progress_shows_only_on_a_terminal(monkeypatch, is_terminal):
 def test_plot_is_written(run, tmp_path):
     run("fit He-Be --plot optima.svg")
     assert "<svg" in (tmp_path / "optima.svg").read_text()
+
+
+def test_a_failed_hartree_fock_comparison_is_told(capsys, monkeypatch):
+    def hurried(atoms, model, **options):
+        return jatom.solve(atoms, model, **options | {"max_iterations": 2})
+
+    monkeypatch.setattr("jatom.verbs.fitting.solve", hurried)
+    assert main(["fit", "He,Ne", "--compare-hf", "--json"]) == 1
+    for row in json.loads(capsys.readouterr().out)["results"]:
+        assert (row["status"], row["energy_above_hf"]) == ("Hartree-Fock not converged", None)

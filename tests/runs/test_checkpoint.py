@@ -83,15 +83,14 @@ def test_damaged_blocks_are_computed_again(path, tmp_path):
 
 @pytest.mark.parametrize("writes", [0, 1, 3])
 def test_a_full_disk_resumes(path, monkeypatch, writes):
-    replace, room = os.replace, iter(range(writes))
+    room = iter(range(2 * writes))  # each write syncs its file and its folder
 
-    def until_full(source, target):
+    def until_full(descriptor):
         if next(room, None) is None:
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-        replace(source, target)
 
     with monkeypatch.context() as patch:
-        patch.setattr(os, "replace", until_full)
+        patch.setattr(os, "fsync", until_full)
         with pytest.raises(InputError, match="No space left.*same command to resume"):
             run(Work(), path)
     work = Work()
@@ -104,8 +103,8 @@ def test_kill_in_the_middle_of_a_write(path, writes):
     script = f"""
 import os, signal, numpy as np
 from jatom.runs.blocks import run_blocks
-replace, room = os.replace, iter(range({writes}))
-os.replace = lambda *a: os.kill(os.getpid(), 9) if next(room, None) is None else replace(*a)
+room = iter(range(2 * {writes}))
+os.fsync = lambda _: os.kill(os.getpid(), 9) if next(room, None) is None else None
 run_blocks(lambda n: dict(n=np.array(n)), range(5), identity=dict(), checkpoint={str(path)!r})
 """
     assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
@@ -171,6 +170,56 @@ def test_a_second_run_is_turned_away(path):
         discard(path)
 
     assert_right(run(Work(), path, progress=intrude))
+    assert_right(run(Work(stop=0), path))
+
+
+@pytest.fixture(params=[errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP])
+def no_locks(request, monkeypatch):
+    def refuse(*_):
+        raise OSError(request.param, os.strerror(request.param))
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    return request.param
+
+
+def test_without_locks_a_killed_run_resumes(path, no_locks):
+    script = f"""
+import fcntl, os, numpy as np
+from jatom.runs.blocks import run_blocks
+def refuse(*_): raise OSError({no_locks}, "no locks")
+fcntl.flock = refuse
+work = lambda n: dict(n=np.array(n)) if n < 2 else os.kill(os.getpid(), 9)
+run_blocks(work, range(5), identity=dict(), checkpoint={str(path)!r})
+"""
+    assert subprocess.run([sys.executable, "-c", script]).returncode == -signal.SIGKILL
+    assert [int(r["n"]) for r in run(lambda n: {"n": np.array(-n)}, path, {})] == [0, 1, -2, -3, -4]
+
+
+def test_without_locks_two_runs_do_no_harm(path, no_locks):
+    def intrude(done, total):
+        if done == 2:
+            with pytest.raises(InputError, match="from other settings"):
+                run(Work(), path, {"model": "lda"})
+            assert_right(run(Work(), path))
+            discard(path)
+
+    assert_right(run(Work(), path, progress=intrude))
+    work = Work()
+    assert_right(run(work, path))
+    assert work.seen == [0, 1]
+
+
+def test_of_two_runs_that_begin_at_once_the_first_keeps_it(path, no_locks, monkeypatch):
+    link = os.link
+
+    def overtaken(source, target):
+        monkeypatch.setattr(os, "link", link)
+        run(Work(), path)
+        link(source, target)
+
+    monkeypatch.setattr(os, "link", overtaken)
+    with pytest.raises(InputError, match="from other settings"):
+        run(Work(), path, {"model": "lda"})
     assert_right(run(Work(stop=0), path))
 
 

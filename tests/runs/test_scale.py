@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import equinox as eqx
 import jax
@@ -15,6 +17,7 @@ import pytest
 import xarray as xr
 
 import jatom
+from jatom.batch import chunks, runner
 from jatom.cli import main
 from jatom.runs import cluster
 from jatom.runs.blocks import run_blocks
@@ -51,6 +54,7 @@ jatom.sweep({ATOMS!r}, scan={SCAN}).to_netcdf({str(tmp_path / "four.nc")!r})
 def test_a_killed_sweep_resumes(serial, tmp_path, monkeypatch):
     script = f"""
 import os, jatom, jatom.verbs.sweeping
+jatom.runs.plan.enough_cases = lambda: 1
 jatom.verbs.sweeping.BLOCK_CASES = 15
 die = lambda done, total: done < 30 or os.kill(os.getpid(), 9)
 jatom.sweep({ATOMS!r}, scan={SCAN}, checkpoint={str(tmp_path)!r}, progress=die)
@@ -118,6 +122,37 @@ def test_a_cluster_that_loses_a_worker(serial, dask, monkeypatch):
     scan = {"strength": 1.5 * np.array(SCAN["alpha"])}
     own = jatom.sweep("Ar", Local(root=3), scan, scheduler=address)
     np.testing.assert_allclose(own.energy_hf[0], serial.energy_hf[2], rtol=0, atol=1e-8)
+
+
+@pytest.mark.slow
+def test_the_manuals_slurm_recipe(tmp_path):
+    pytest.importorskip("distributed")
+    manual = (Path(__file__).parents[2] / "docs/sweeps.md").read_text(encoding="utf-8")
+    recipe = re.search("(#!/bin/bash.*?)```", manual, re.DOTALL)[1]
+    recipe = recipe.replace("1-92", "He,Ne").replace(":100", ":2")
+    (tmp_path / ".venv/bin").mkdir(parents=True)
+    (tmp_path / ".venv/bin/activate").write_text(
+        f'PATH="{Path(sys.executable).parent}:$PATH"\n'
+        'hostname() { echo 127.0.0.1; }\nsrun() { shift; exec "$@"; }\n'
+    )
+    job = {"SLURM_JOB_ID": "1", "SLURM_CPUS_PER_TASK": "2", "SLURM_MEM_PER_NODE": "5120"}
+    options = {"cwd": tmp_path, "env": os.environ | job, "timeout": PATIENCE, "text": True}
+    done = subprocess.run(["bash", "-c", recipe], stderr=subprocess.PIPE, **options)
+    assert done.returncode == 0 and re.search(r"Memory: +4.00 GiB", done.stderr)
+    assert jatom.load(tmp_path / "valleys.nc").converged.sum() == 8
+
+
+def test_blocks_fill_the_machine_and_resume_on_another(tmp_path, monkeypatch):
+    line, counts = f"fit {','.join(['He'] * 200)} --checkpoint {tmp_path}", []
+    monkeypatch.setattr(chunks, "cores", lambda: 8)
+    assert main(line.split()) == 0 and len(blocks := sorted(tmp_path.glob("*.block"))) == 2
+    blocks[0].unlink()
+    monkeypatch.setattr(chunks, "cores", lambda: 1)
+    assert main(line.split()) == 0 and sorted(tmp_path.glob("*.block")) == blocks
+
+    monkeypatch.setattr(runner, "cores", lambda: 8)
+    jatom.solve(["He"] * 32, progress=lambda done, _: counts.append(done))
+    assert counts == list(range(4, 33, 4))
 
 
 def test_a_model_file_travels_to_workers(serial, dask, tmp_path):

@@ -28,6 +28,7 @@ from jatom.species import (
     selection,
     symbol,
 )
+from jatom.species.settings import Settings
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=150)
 
@@ -69,6 +70,7 @@ def test_shell_labels_and_capacities():
     [
         *["3d10 4s1", "4s 3d10", "3D10 4S+1", "3d^10 4s^1", "3d^{10}4s^{1}", "3d¹⁰4s¹"],
         *["3d10,4s1", "3d10, 4s1.", "3d10.4s", "3d10\xa04s1", "3d104s1", "3d10.0 4s1"],
+        *["3d(10,i)4s(1,*)", "3d(10,c) 4s(1,1)", "3d(10).4s(1)", "3d (10)  4s ( 1)"],
     ],
 )
 def test_ways_to_write_a_configuration(text):
@@ -81,6 +83,11 @@ def test_ways_to_write_a_configuration(text):
         ("4s1 3d10 [ar]", "[Ar] 3d10 4s1"),
         ("[Ar]", "[Ne] 3s2 3p6"),
         ("[He]", "1s2"),
+        ("[Hg].6p", "[Xe] 4f14 5d10 6s2 6p1"),
+        ("[Cd].5p2", "[Kr] 4d10 5s2 5p2"),
+        ("[Pd] 4f", "[Kr] 4d10 4f1"),
+        ("[Be] 2p", "[He] 2s2 2p1"),
+        ("1s ( 2)  2p-( 2)  2p ( 3)", "[He] 2p-2 2p+3"),
         ("[Ar]3d0", "[Ar] 3d0"),
         ("1s22s22p6", "[He] 2s2 2p6"),
         ("1s1 2s2 2p6 3s2", "1s1 2s2 2p6 3s2"),
@@ -106,6 +113,7 @@ def test_cores_hold_the_electrons_of_their_noble_gas():
         ("2p-3", "2p- holds 2"),
         ("2d1", "no 2d shell"),
         ("1s-1", "no 1s- shell"),
+        ("4s-1", "write 4s0"),
         ("1s2 1s1", "1s occurs twice"),
         ("[Ne] 2p1", "2p occurs twice"),
         ("2p1 2p-1", "2p- overlaps 2p"),
@@ -129,7 +137,7 @@ def test_bad_configurations(text, message):
         parse_configuration(text)
 
 
-# Neutral atoms and singly charged cations: NIST SRD 141. The rest: inorganic chemistry's ions.
+# Neutral atoms and singly charged cations: NIST SRD 141. Other cations: NIST ASD.
 @pytest.mark.parametrize(
     ("name", "config"),
     {
@@ -150,6 +158,10 @@ def test_bad_configurations(text, message):
         "W6+": "[Xe] 4f14",
         "Pb2+": "[Xe] 4f14 5d10 6s2",
         "U4+": "[Rn] 5f2",
+        "W14+": "[Kr] 4d10 4f12 5s2",
+        "Nd5+": "[Kr] 4d10 4f2 5s2 5p5",
+        "Th+": "[Rn] 6d2 7s1",
+        "Cm+": "[Rn] 5f7 7s2",
         "W46+": "[Ar] 3d10",
         "U91+": "1s1",
         "H-": "1s2",
@@ -177,6 +189,12 @@ def test_every_default_has_the_right_number_of_electrons():
     [
         ("Ar", ["ar", " ARGON ", "18", 18, np.int32(18), np.array(18)]),
         ("Fe2+", ["Fe+2", "Fe++", "fe 2+", "Fe^{2+}", "Fe²⁺", "iron2+"]),
+        ("Fe17+", ["Fe XVIII", "FeXVIII", "fe xviii", "iron XVIII", "Fe\xa0XVIII"]),
+        ("Si+", ["Si II", "SiII"]),
+        ("C3+", ["C IV", "CIV"]),
+        ("V", ["V I", "V"]),
+        ("Ni", ["NI", "NiI"]),
+        ("Og117+", ["Og CXVIII"]),
         ("O2-", ["O-2", "O--", "O²⁻", "O2−"]),
     ],
 )
@@ -196,6 +214,11 @@ def test_a_configuration_sets_the_charge():
     ("spec", "config", "message"),
     [
         ("Argn", None, "did you mean argon?"),
+        ("SIII", None, "'S III' or 'Si II'"),
+        ("Fe XXVII", None, "no electrons"),
+        ("Fe IIII", None, "cannot read"),
+        ("Ni", "[Ne] 3s2 3p6 3d8 4s2 4p-1 4d-1 4f-1 5p-1", "write 4p0 4d0 4f0 5p0"),
+        ("Ni9+", "3p6 3d", "seems to lack [Ne] 3s2"),
         ("Fe3", None, "'Fe3'"),
         ("H+", None, "no electrons"),
         ("C4-", None, "too negative"),
@@ -213,6 +236,39 @@ def test_bad_species(spec, config, message):
         parse_species(spec, config)
 
 
+@pytest.mark.parametrize(
+    ("element", "config", "core"),
+    [
+        ("Ni", "3p6 3d", "[Ne] 3s2"),
+        ("Na", "3p", "[Ne]"),
+        ("Fe", "2s2 2p5", "[He]"),
+        ("Pr", "4f3 6s2", "[Xe]"),
+        ("Au", "[Xe] 5d10 6s1", "4f14"),
+    ],
+)
+def test_a_core_that_was_left_out_is_named(element, config, core):
+    for _ in range(2):
+        with pytest.warns(UserWarning, match=re.escape(f"seems to lack {core}:")):
+            parse_selection(element, config)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    "text",
+    [
+        *["Ne/1s1 2s2 2p6", "Ne/1s0 2s2 2p6", "Ne/1s2 2p6", "Ni21+/3p6 3d", "Rb/[Kr] 7d", "H/3d"],
+        *["He/2s 2p", "He/2p", "Li/2s2 2p", "U/2p", "Fe/[Ne] 3d", "Fe/2s 2p", "Cs/[Xe] 4f"],
+    ],
+)
+def test_holes_and_excited_states_pass_quietly(text):
+    assert parse_species(*text.split("/")).symbol == re.match("[A-Za-z]+", text)[0]
+
+
+def test_an_empty_shell_as_ld1_writes_it():
+    with refused("write 3d0"):
+        Settings().check(parse_species("Ar", "[Ar] 3d-1"))
+
+
 def test_species_can_be_hashed_and_pickled():
     copper = parse_species("Cu+")
     assert {copper} == {pickle.loads(pickle.dumps(copper))}
@@ -227,6 +283,7 @@ def test_species_can_be_hashed_and_pickled():
         ("Cl-,Ar", "Cl- Ar"),
         ("He+-Be+", "He+ Li+ Be+"),
         ("O--F-", "O- F-"),
+        ("Fe I-III, C V - C VI, N II-O II", "Fe Fe+ Fe2+ C4+ C5+ N+ O+"),
         (range(1, 4), "H He Li"),
         (np.array([2, 1]), "He H"),
         (["Ne,Ar", 1], "Ne Ar H"),

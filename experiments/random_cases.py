@@ -1,0 +1,51 @@
+"""Seeded random ions, holes and excited states, with models across their usual parameters."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+import jatom
+from jatom.species import Shell, format_configuration, ground_state
+
+Draw = Callable[[float, float], np.ndarray]
+MODELS: dict[str, Callable[[Draw], jatom.Model]] = {
+    "Xα": lambda draw: jatom.XAlpha(draw(0.6, 1.1)),
+    "Xα, Latter": lambda draw: jatom.XAlpha(draw(0.6, 1.1), latter=True),
+    "Xαβ": lambda draw: jatom.XAlphaBeta(draw(0.6, 0.75), draw(0.001, 0.005)),
+    "Lindgren": lambda draw: jatom.Lindgren(draw(0.7, 0.95), draw(1.0, 1.25)),
+    "LDA": lambda draw: jatom.LDA(),
+    "KS-XC": lambda draw: jatom.KSXC(),
+    "B88": lambda draw: jatom.B88(draw(0.003, 0.005)),
+    "PBE": lambda draw: jatom.PBE(mu=draw(0.12, 0.27)),
+    "Spline": lambda draw: jatom.Spline(0.03 * np.sin(np.arange(36)), draw(0.65, 0.8)),
+    "Hartree": lambda draw: jatom.Hartree(),
+    "HX": lambda draw: jatom.HX(draw(0.6, 0.8)),
+    "Hartree–Fock": lambda draw: jatom.HartreeFock(),
+}
+
+
+def random_atom(rng: np.random.Generator, heaviest: int = 118) -> jatom.Atom:
+    """Half are neutral before an electron is moved. Any may have a hole or a fractional shell."""
+    Z = int(rng.integers(1, heaviest + 1))
+    charge = int(rng.choice([0, 0, 0, 1, 2, rng.integers(Z)])) % Z
+    filled = dict(zip(*ground_state(Z, charge), strict=True))
+    shells, kind = list(filled), rng.choice(["ground", "hole", "excited", "excited", "both"])
+    amount = 1.0 if rng.random() < 0.7 else round(rng.uniform(0.05, 0.95), 2)
+    if kind != "ground" and (kind != "hole" or Z - charge > 1):
+        source = (
+            rng.integers(len(shells)) if kind != "excited" else -1 - rng.integers(2) % len(shells)
+        )
+        filled[shells[source]] = round(filled[shells[source]] - amount, 2)
+    if kind in ("excited", "both"):
+        n = int(min(shells[-1].n + rng.integers(3), 9))
+        n += Shell(n, 0) in filled and n == 1
+        vacant = [Shell(n, l) for l in range(min(n, 4)) if Shell(n, l) not in filled]
+        filled[vacant[rng.integers(len(vacant))] if vacant else Shell(n + 1, 0)] = amount
+    filled = {shell: w for shell, w in filled.items() if w}
+    return jatom.Atom(Z, config=format_configuration(filled, filled.values()))
+
+
+def random_cases(name: str, count: int, seed: list[int]) -> tuple[jatom.Atoms, jatom.Model]:
+    rng = np.random.default_rng(seed)
+    atoms = jatom.atoms([random_atom(rng) for _ in range(count)])
+    return atoms, MODELS[name](lambda low, high: rng.uniform(low, high, count))

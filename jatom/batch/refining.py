@@ -1,0 +1,102 @@
+"""Solving again, on better meshes, the cases that have missed their accuracy."""
+
+from collections.abc import Callable
+from operator import itemgetter
+from typing import Any
+
+import jax
+import numpy as np
+
+from jatom.batch.cases import Cases
+from jatom.batch.runner import Kernel, Progress, assemble, run
+from jatom.observables.result import is_traced
+from jatom.scf.meshes import FINER, Refinement
+from jatom.scf.status import Status, Verdict
+from jatom.species.settings import Grid
+
+_FURTHER, _FURTHEST = 4, 64
+Doubts = Callable[[Any], Any]
+"""Says of each result whether a mesh may have spoilt it, although its solution is sound."""
+
+
+def run_accurately(
+    kernel: Kernel, cases: Cases, progress: Progress | None = None, doubts: Doubts | None = None
+) -> Any:
+    """As `run`, for a kernel whose results hold a `Verdict`. Under tracing nothing is redone."""
+    results = run(kernel, cases, progress)
+    if is_traced(results):
+        return results
+    flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(cases.shape) :]), results)
+    rows, solved = np.arange(cases.atom.size), _verdict(flat).ok.copy()
+    rounds, source = [(rows, flat)], np.zeros(len(rows), int)
+    latest, refinements = cases, [cases.refinement] * len(rows)
+
+    while better := better_meshes(latest, flat, refinements, doubts):
+        rows, refinements = rows[list(better)], list(better.values())
+        flat = run(kernel, latest := cases.again(rows, refinements))
+        ok = _verdict(flat).ok
+        source[rows[ok | ~solved[rows]]] = len(rounds)  # a failure replaces no success
+        solved[rows] |= ok
+        rounds.append((rows, flat))
+    if len(rounds) == 1:
+        return results
+
+    kept = [(rows, flat, source[rows] == i) for i, (rows, flat) in enumerate(rounds)]
+    parts = [jax.tree.map(itemgetter(own), flat) for _, flat, own in kept if own.any()]
+    return assemble(parts, cases._replace(places=[x[own] for x, _, own in kept if own.any()]))
+
+
+def run_together(compute: Callable[[Cases], Any], cases: Cases, solutions: Callable) -> Any:
+    """For work in which all cases take part: it is done again, whole, if one needs it."""
+    results, rows = compute(cases), np.arange(cases.atom.size)
+    latest, found, refinements = cases, results, [cases.refinement] * len(rows)
+    while not is_traced(found) and (better := better_meshes(latest, solutions(found), refinements)):
+        refinements = [better.get(i, old) for i, old in enumerate(refinements)]
+        latest = cases.again(rows, refinements)._replace(shape=cases.shape)
+        found = compute(latest)
+        if _verdict(solutions(found)).ok.all() or not _verdict(solutions(results)).ok.all():
+            results = found
+    return results
+
+
+def better_meshes(
+    cases: Cases, results: Any, refinements: list[Refinement], doubts: Doubts | None = None
+) -> dict[int, Refinement]:
+    """The next mesh of each case that needs one and may have one."""
+    verdict, accuracy = _verdict(results), cases.settings.accuracy
+    code, iterations = np.ravel(verdict.code), np.ravel(verdict.iterations)
+    mesh, reach, rest = map(np.ravel, verdict.errors)
+    ok, grid = code == Status.CONVERGED, cases.settings.grid or Grid()
+    missed = ok & ~(mesh + reach + rest <= accuracy)
+    doubted = ok & np.ravel(False if doubts is None else doubts(results))
+
+    points = np.zeros(len(code), int)
+    for group, places in zip(cases.groups, cases.places, strict=True):
+        points[places] = group.atoms[0].mesh.r.shape[1]
+
+    better = {}
+    for i in np.flatnonzero(~ok | missed | doubted).tolist():
+        old = new = refinements[i]
+        # No mesh binds an anion's electron. In other atoms the mesh itself may be at fault.
+        is_anion = cases.species[cases.atom.flat[i]].charge < 0
+        escaped = code[i] == Status.UNBOUND and not is_anion
+        suspect = (escaped or doubted[i]) and old == cases.refinement
+        broke_down = code[i] == Status.NOT_FINITE and iterations[i] > 5
+        unsettled = (code[i] == Status.NOT_CONVERGED or escaped) and iterations[i] >= 100
+        enough = max(accuracy / 4, rest[i])
+        coarse = code[i] == Status.GRID_TOO_COARSE or (missed[i] and not mesh[i] <= enough)
+        short = code[i] == Status.GRID_TOO_SHORT or (missed[i] and reach[i] > enough)
+
+        finer = [size for size in FINER if size >= 2 * points[i]]
+        if (coarse or suspect or ((unsettled or broke_down) and len(finer) > 1)) and finer:
+            new = new if grid.points else new._replace(least=finer[0])
+        if (short or suspect) and old.reach < _FURTHEST and not grid.r_max:
+            new = new._replace(reach=_FURTHER * old.reach)
+        if new != old:
+            better[i] = new
+    return better
+
+
+def _verdict(results: Any) -> Verdict:
+    nodes = jax.tree.leaves(results, is_leaf=lambda node: isinstance(node, Verdict))
+    return next(node for node in nodes if isinstance(node, Verdict))

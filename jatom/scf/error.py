@@ -1,0 +1,95 @@
+"""The error that a mesh leaves in the total energies, read off one solution.
+
+The orbitals' own roughness is counted by `judge`. Here are the terms that it misses, because they
+are of first order in something that the mesh does not resolve. docs/accuracy.md describes them.
+Their forms are analytic, and their factors were set on random cases, so that none fell short of
+half its true error.
+"""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jatom.models.base import Model
+from jatom.models.density import Density
+from jatom.models.hartree import Hartree
+from jatom.models.hartree_fock import HartreeFock
+from jatom.models.own import afresh
+from jatom.models.xalpha import cube_root
+from jatom.radial.mesh import Column, Lanes
+from jatom.radial.stencils import shifted
+from jatom.scf.local import Field
+from jatom.scf.status import differences
+from jatom.scf.system import System
+
+
+def mesh_error(system: System, model: Model, field: Field) -> Array:
+    (P, energy), w, mesh = field.levels, jnp.abs(system.occupations), system.mesh
+    channels, V = system.channels(), system.nuclear_potential() + field.screening
+
+    # Inside the first point an orbital is taken for a power of r, which misses its slope by Z.
+    inside = system.Z * jnp.sum(w * P[0] ** 2 / channels.mass(V[0], energy))
+    if isinstance(model, HartreeFock) or type(model) is Hartree:
+        return 1.2 * inside
+    if isinstance(model, Hartree):
+        return 1.2 * inside + _at_nodes(system, P, None) + _aliasing(system, field, field.screening)
+
+    density = Density(channels, V, field.levels, system.occupations)
+    with afresh(model):
+        exchange = model.potential(density)[:, None]
+    error, filling = 1.2 * inside + _aliasing(system, field, exchange), None
+    if density._was_differentiated:
+        error += 5 * inside
+        filling = (channels.density(V, P, energy) - P**2) @ w
+    if model.latter:  # its kink is smoothed, which leaves an error of sixth order
+        kinks = (mesh.r > 3 * system.nuclear_radius) * differences(P / jnp.sqrt(mesh.dr), 16) ** 2
+        error += 3e5 * (mesh.dr[0, 0] / mesh.r[0, 0]) ** 2 * jnp.sum(kinks @ w)
+    return error + _at_nodes(system, P, filling)
+
+
+def _spread(f: Array, reach: int) -> Array:
+    """The sum over each point's neighbourhood."""
+    return sum((shifted(f, by, len(f)) for by in range(-reach, reach + 1) if by), f)
+
+
+def _aliasing(system: System, field: Field, potential: Column | Lanes) -> Array:
+    """From what the potential does between the points, as judged by its zigzag on them."""
+    (P, energy), w, mesh = field.levels, jnp.abs(system.occupations), system.mesh
+    high, low = (_spread(jnp.abs(differences(mesh.r * potential, n)), 1) / 3 for n in (16, 8))
+    # A spectrum that still falls here is far lower at twice the frequency, which alone aliases.
+    zigzag = high * jnp.minimum(high / (low + 1e-100), 1.0) ** 6 * mesh.dr / mesh.r
+
+    def felt_by(weights: Array) -> Array:
+        return zigzag * (P**2 @ weights[:, None] if potential.shape[1] == 1 else P**2 * weights)
+
+    # Sharp features sit at the density's extrema. Elsewhere their signs vary, and deep shells
+    # hardly respond.
+    rho = P**2 @ w[:, None] / mesh.r**2
+    rising = jnp.where(shifted(rho, -1, len(rho)) > (1 + 1e-6) * rho, 1.0, 0.0)
+    at_extremum = _spread(jnp.abs(rising - shifted(rising, 1, len(rho))), 3) > 0
+    elsewhere = jnp.sqrt(jnp.sum(felt_by(w / (1 + jnp.abs(energy))) ** 2))
+    return 2.5 * jnp.sum(jnp.where(at_extremum, felt_by(w), 0.0)) + 0.1 * elsewhere
+
+
+def _at_nodes(system: System, P: Lanes, filling: Array | None) -> Array:
+    """From dips of the density so narrow that they may lie between two points.
+
+    Across a node the radial density is floor + curvature t², with t in steps of the mesh. There
+    ρ^(1/3) has a cusp. A model of the gradient, for which `filling` is Q², also has a spike, of a
+    strength that does not depend on its width.
+    """
+    w, r, dr = jnp.abs(system.occupations), system.mesh.r[1:, 0], system.mesh.dr[1:, 0]
+    here, step, product = P[:-1], P[1:] - P[:-1], P[:-1] * P[1:]
+
+    def of_nodes(f: Lanes) -> Array:
+        return jnp.where(product < 0, f, 0.0) @ w
+
+    curvature, volume = of_nodes(step**2) + 1e-100, 4 * np.pi * r**2
+    floor = jnp.maximum(of_nodes(here**2) - of_nodes(here * step) ** 2 / curvature, 0.0)
+    floor += jnp.maximum(product, 0.0) @ w + 1e-100 + (0 if filling is None else filling[1:])
+    cusp = 0.5 * curvature * dr * cube_root(curvature / volume)
+    error = cusp * jnp.exp(-2 * np.pi * jnp.sqrt(floor / curvature))
+    if filling is not None:
+        width = 5 * floor * cube_root(floor / volume) * dr / curvature  # where |∇ρ| = 10 ρ^(4/3)
+        error += 0.1 * floor * jnp.exp(-2 * np.pi * width)
+    return jnp.sum(error)

@@ -1,0 +1,47 @@
+"""Which mesh a case is solved on: at first, and each time that it needs a better one."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from jatom.radial.mesh import Mesh, build_mesh, stretched
+from jatom.species import Species, ground_state
+from jatom.species.settings import Grid, Settings
+
+_POINTS = 192
+_STEP = 0.25
+"""The longest step in the mesh's own coordinate, for n = 7 and below."""
+FINER = 384, 1536, 6144
+"""The points of refined meshes. Each size is a program to compile, so there are few."""
+
+
+class Refinement(NamedTuple):
+    factor: int = 1  # on the usual number of points, for the model's sake
+    least: int = 0  # points
+    reach: int = 1  # a factor on the usual last radius
+
+
+def choose_mesh(
+    species: Species, settings: Settings, refinement: Refinement, surface: float | None
+) -> Mesh:
+    """A mesh that reaches past the outermost orbital and resolves the one with most nodes."""
+    grid, valence = settings.grid or Grid(), ground_state(species.Z, 0)[0]
+    excited = [s.n for s in species.shells if s._replace(side=0) not in valence]
+    highest = max(s.n for s in species.shells)
+    # The charge that the outermost electron sees, and its effective quantum number.
+    z = max(species.charge, 1)
+    n = max([min(highest, 2.5) if z == 1 else highest, 2.5, *excited])
+    r_max = (
+        grid.r_max or n * (2.5 * n + 20) / z * (3 if species.charge < 0 else 1) * refinement.reach
+    )
+    # The first radius leaves an error that goes as its square.
+    exacting = min(settings.accuracy / 1e-6, 1)
+    r_min = grid.r_min or 1e-6 / species.Z * math.sqrt(exacting) / (2 if refinement.least else 1)
+    scale = 1 / (z * 6.0**4)
+
+    length = np.ptp(stretched(np.log([r_min, r_max]), scale)[0])
+    needed = length / (_STEP * min(1, math.sqrt(7 / highest)))
+    points = _POINTS * 2 ** max(0, math.ceil(math.log2(needed / _POINTS)))
+    points *= max(refinement.factor, 2 if surface or exacting < 0.3 else 1)
+    return build_mesh(grid.points or max(points, refinement.least), r_min, r_max, scale, surface)

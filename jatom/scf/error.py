@@ -11,10 +11,10 @@ import numpy as np
 from jax import Array
 
 from jatom.models.base import Model
-from jatom.models.density import Density
+from jatom.models.density import FLOOR, Density
 from jatom.models.hartree import Hartree
 from jatom.models.hartree_fock import HartreeFock
-from jatom.models.own import afresh
+from jatom.models.own import afresh, is_own
 from jatom.models.xalpha import cube_root
 from jatom.radial.mesh import Column, Lanes
 from jatom.radial.stencils import shifted
@@ -32,12 +32,13 @@ def mesh_error(system: System, model: Model, field: Field) -> Array:
     if isinstance(model, HartreeFock) or type(model) is Hartree:
         return 1.2 * inside
     if isinstance(model, Hartree):
-        return 1.2 * inside + _at_nodes(system, P, None) + _aliasing(system, field, field.screening)
+        aliasing = _aliasing(system, model, field, field.screening)
+        return 1.2 * inside + aliasing + _at_nodes(system, P, None)
 
     density = Density(channels, V, field.levels, system.occupations)
     with afresh(model):
         exchange = model.potential(density)[:, None]
-    error, filling = 1.2 * inside + _aliasing(system, field, exchange), None
+    error, filling = 1.2 * inside + _aliasing(system, model, field, exchange), None
     if density._was_differentiated:
         error += 5 * inside
         filling = (channels.density(V, P, energy) - P**2) @ w
@@ -52,7 +53,7 @@ def _spread(f: Array, reach: int) -> Array:
     return sum((shifted(f, by, len(f)) for by in range(-reach, reach + 1) if by), f)
 
 
-def _aliasing(system: System, field: Field, potential: Column | Lanes) -> Array:
+def _aliasing(system: System, model: Model, field: Field, potential: Column | Lanes) -> Array:
     """From what the potential does between the points, as judged by its zigzag on them."""
     (P, energy), w, mesh = field.levels, jnp.abs(system.occupations), system.mesh
     high, low = (_spread(jnp.abs(differences(mesh.r * potential, n)), 1) / 3 for n in (16, 8))
@@ -62,13 +63,16 @@ def _aliasing(system: System, field: Field, potential: Column | Lanes) -> Array:
     def felt_by(weights: Array) -> Array:
         return zigzag * (P**2 @ weights[:, None] if potential.shape[1] == 1 else P**2 * weights)
 
-    # Sharp features sit at the density's extrema. Elsewhere their signs vary, and deep shells
-    # hardly respond.
-    rho = P**2 @ w[:, None] / mesh.r**2
-    rising = jnp.where(shifted(rho, -1, len(rho)) > (1 + 1e-6) * rho, 1.0, 0.0)
-    at_extremum = _spread(jnp.abs(rising - shifted(rising, 1, len(rho))), 3) > 0
-    elsewhere = jnp.sqrt(jnp.sum(felt_by(w / (1 + jnp.abs(energy))) ** 2))
-    return 2.5 * jnp.sum(jnp.where(at_extremum, felt_by(w), 0.0)) + 0.1 * elsewhere
+    # Gradient terms are sharp where the density all but stops falling. Elsewhere a smooth model's
+    # zigzag counts in second order.
+    logarithm = jnp.log(P**2 @ w[:, None] / mesh.r**2 + FLOOR)
+    fall = shifted(logarithm[:-1] - logarithm[1:], 0, len(P))
+    usual = _spread(jnp.abs(fall), 3) / 7
+    is_shoulder = _spread(jnp.where((fall < usual / 2) & (usual > 1e-3), 1.0, 0.0), 3) > 0
+    error = jnp.sum(felt_by(w) * (jnp.where(is_shoulder, 1.6, 0.0) + 0.5 * high))
+    if is_own(model):  # it may have kinks and steps anywhere; deep shells hardly respond to them
+        error += jnp.sqrt(jnp.sum(felt_by(w / jnp.sqrt(1 + jnp.abs(energy))) ** 2))
+    return error
 
 
 def _at_nodes(system: System, P: Lanes, filling: Array | None) -> Array:

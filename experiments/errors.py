@@ -1,0 +1,166 @@
+"""Is `error` true? Seeded random cases at default settings, against a much finer and longer grid.
+
+    python -m experiments.errors [--share FRACTION] [--seed N]
+
+The results go to results/accuracy/errors.md, unless an option is given. The exit status is 1 if an
+estimate falls short.
+"""
+
+import argparse
+import sys
+import warnings
+from typing import Any, NamedTuple
+
+import numpy as np
+
+import jatom
+from experiments.random_cases import random_cases
+from experiments.report import RESULTS, table, write_page
+from jatom.models.base import scalar_parameters, with_parameters
+from jatom.scf import layout
+from jatom.scf.meshes import FINER
+
+DIRAC = {"dirac": True}
+STUDY: list[tuple[str, dict[str, Any], int]] = [
+    ("Xα", {}, 400),
+    ("Xα", DIRAC, 300),
+    ("PBE", {}, 250),
+    ("Xαβ", {}, 250),
+    ("Xα", DIRAC | {"nucleus": "uniform"}, 80),
+    ("LDA", DIRAC | {"nucleus": "surface"}, 60),
+    ("PBE", DIRAC, 40),
+    ("Xαβ", DIRAC, 40),
+    ("Lindgren", DIRAC, 60),
+    ("B88", {}, 80),
+    *((name, {}, 70) for name in ("Xα, Latter", "Lindgren", "LDA", "KS-XC", "Spline", "HX")),
+    *((name, {}, 40) for name in ("Hartree", "Hartree–Fock")),
+]
+TOTALS = "energy_hf", "energy_functional"
+
+
+class Found(NamedTuple):
+    totals: np.ndarray  # of both kinds, where the model has both
+    error: np.ndarray
+    points: np.ndarray
+
+
+def solved(atoms: list, model: jatom.Model, rows: np.ndarray, **options: Any) -> Found:
+    """A few at a time, since a batch holds all its orbitals on the largest mesh."""
+    parts = []
+    for some in np.array_split(rows, -(-len(rows) // 64)):
+        values = {name: getattr(model, name) for name in scalar_parameters(model)}
+        own = {name: x[some] for name, x in values.items() if np.ndim(x)}
+        s = jatom.solve([atoms[i] for i in some], with_parameters(model, own), **options)
+        totals = [getattr(s, name) for name in TOTALS if getattr(s, name) is not None]
+        r = np.asarray(s._orbitals.system.mesh.r)[..., 0]
+        parts.append((np.transpose(totals), s.error, 1 + np.sum(np.diff(r) > 0, axis=1)))
+    return Found(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def reference(atoms: list, model: jatom.Model, found: Found, **options: Any) -> Found:
+    """1,536 points; or 6,144 or 16,384 where that is no better than the mesh that jatom chose."""
+    best = Found(*(np.full(x.shape, np.nan) for x in found))
+    for points in (*FINER[1:], 16_384):
+        rough = ~(best.error < np.fmax(3e-7, found.error / 3))
+        futile = np.isnan(best.error) & np.isnan(found.error) & (points > FINER[-1])
+        rows = np.flatnonzero(
+            rough & ~futile & ((found.points < points) | (np.isnan(found.error) & (points < 2000)))
+        )
+        if len(rows):
+            grid = jatom.Grid(points=points, r_min=1e-9, r_max=1000.0)
+            new = solved(atoms, model, rows, grid=grid, **options)
+            for whole, part in zip(best, new, strict=True):
+                whole[rows[np.isfinite(new.error)]] = part[np.isfinite(new.error)]
+    return best
+
+
+def compare(name: str, options: dict[str, Any], count: int, seed: list[int]) -> tuple[list, list]:
+    atoms, model = random_cases(name, count, seed)
+    found = solved(list(atoms), model, np.arange(count), **options)
+    exact = reference(list(atoms), model, found, **options)
+    true = np.abs(found.totals - exact.totals).max(axis=1)
+    compared, label = (
+        np.isfinite(true),
+        ", ".join([name, *("Dirac" if x is True else x for x in options.values())]),
+    )
+    short = [
+        [
+            label,
+            atoms[i].name,
+            atoms[i].config,
+            *(f"{x[i]:.0e}" for x in (true, found.error, exact.error)),
+        ]
+        for i in np.flatnonzero(true > np.maximum(1.5e-6, 3 * found.error))
+    ]
+    lost = np.isnan(found.error) & np.isfinite(exact.error)
+    shares = true > 1e-6, found.error > 1e-6, compared & (found.points > FINER[0])
+    percents = [f"{100 * np.sum(x & compared) / compared.sum():.1f}" for x in shares]
+    return [
+        label,
+        count,
+        compared.sum(),
+        lost.sum(),
+        len(short),
+        *percents,
+        f"{np.nanmax(true):.0e}",
+    ], short
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--share", type=float, default=1.0, help="of the cases")
+    parser.add_argument("--seed", type=int, default=2)
+    arguments = parser.parse_args()
+    jatom.enable_cache()
+    warnings.simplefilter("ignore")
+    layout._SHAPES = {
+        False: ((22, 480),),
+        True: ((36, 1500),),
+    }  # the same results, from fewer programs
+
+    rows, shortfalls = [], []
+    for number, (name, options, count) in enumerate(STUDY):
+        row, short = compare(
+            name, options, round(count * arguments.share), [arguments.seed, number]
+        )
+        print(*row, *short, sep=" | ", flush=True)
+        rows.append(row)
+        shortfalls += short
+    headings = [
+        "Model",
+        "Cases",
+        "Compared",
+        "Lost",
+        "Short",
+        "% off",
+        "% warned",
+        "% fine",
+        "Worst",
+    ]
+    rows.append(["All", *np.sum([row[1:5] for row in rows], axis=0), "", "", "", ""])
+    blocks = [
+        "# True and estimated errors",
+        "Written by `python -m experiments.errors`: random ions, holes and excited states of "
+        "Z = 1–118 at default settings, against 1,536 to 16,384 points from 1e-9 to 1,000 bohr.",
+        table(headings, rows),
+        "*Compared* converged on both grids, and *lost* on the finer one alone. *Short* counts "
+        "true errors above both 1.5e-6 Ha and three times `error`. *Off* is a true error above "
+        "1e-6 in either total, *warned* an `error` above that, and *fine* over 384 points.",
+    ]
+    if shortfalls:
+        headings = [
+            "Model",
+            "Atom",
+            "Configuration",
+            "Difference",
+            "`error`",
+            "That of the reference",
+        ]
+        blocks += ["## Estimates that fell short", table(headings, shortfalls)]
+    if not sys.argv[1:]:
+        write_page(RESULTS / "accuracy/errors.md", blocks)
+    return bool(shortfalls)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

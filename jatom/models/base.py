@@ -81,7 +81,8 @@ class Functional(Model):
         partials = jax.vmap(jax.grad(self._at_point, argnums=(0, 1)))
         along_r = slope, density.laplacian - 2 * slope / r
         (local, flux), (_, flux_slope) = jax.jvp(partials, (rho, slope), along_r)
-        return (local - flux_slope - 2 * flux / r) / (1 + (1e-14 / rho) ** 2)
+        known = 1 / (1 + (1e-14 / rho) ** 2)
+        return known * (local - density._divergence(known * flux, flux_slope + 2 * flux / r))
 
 
 def is_real(leaf: Any) -> bool:

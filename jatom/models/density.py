@@ -59,6 +59,17 @@ class Density:
     def laplacian(self) -> Array:
         return self._derivatives[1]
 
+    def _divergence(self, flux: Array, analytic: Array) -> Array:
+        """Of a radial field, by differences, which keep the integral of a spike between the points.
+
+        They would carry rounding inward from the far tail, so there the `analytic` one is taken.
+        """
+        if not hasattr(self, "_channels"):  # it was given its values, and is only traced
+            return analytic + flux
+        mesh, r = self._channels.mesh, self.r
+        differenced = (mesh.derivative((r * flux)[:, None])[:, 0] + flux) / r
+        return analytic + (differenced - analytic) / (1 + (1e-9 / self.rho) ** 2)
+
     @property
     def _was_differentiated(self) -> bool:
         return "_derivatives" in vars(self)

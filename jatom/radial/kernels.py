@@ -1,11 +1,14 @@
-"""Telling XLA where a CPU kernel begins and ends. Other backends see plain calls."""
+"""Telling XLA where a CPU's kernel begins and ends, and how a GPU is to lay out an array."""
 
 from collections.abc import Callable
 from typing import Any
 
 import jax
 from jax import Array, lax
+from jax.experimental.layout import Layout, with_layout_constraint
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 
 
 def apart(function: Callable[..., Array], *args: Any, **marks: str) -> Array:
@@ -24,3 +27,24 @@ def one_kernel(loop: Callable[..., Array], *args: Any) -> Array:
     it: XLA cannot compile such a kernel if it decides to spread the last operation over cores.
     """
     return apart(loop, *args, xla_cpu_small_call="true")
+
+
+def in_row_order(x: Array) -> Array:
+    """x, with its last axis contiguous. XLA may choose the points, and move a third more bytes."""
+    return _row_order.bind(x)
+
+
+def _lower(context: Any, x: Any) -> Any:
+    if context.module_context.lowering_parameters.for_export:  # which allows no such hint
+        return [x]
+    order = Layout(tuple(range(context.avals_in[0].ndim)))
+    return mlir.lower_fun(lambda x: with_layout_constraint(x, order), False)(context, x)
+
+
+_row_order = Primitive("jatom_row_order")
+_row_order.def_impl(lambda x: x)
+_row_order.def_abstract_eval(lambda x: x)
+mlir.register_lowering(_row_order, lambda _, x: [x])
+mlir.register_lowering(_row_order, _lower, platform="cuda")
+ad.deflinear2(_row_order, lambda cotangent, _: [cotangent])
+batching.defvectorized(_row_order)

@@ -9,8 +9,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.experimental.layout import Layout, with_layout_constraint
 
+from jatom.radial.kernels import in_row_order
 from jatom.radial.stencils import shifted
 
 
@@ -20,8 +20,8 @@ def _halves(x: Array) -> tuple[Array, Array]:
 
 def _stored(depth: int, arrays: Any) -> Any:
     """Have every other large level stored. XLA would compute each from the first one again."""
-    if depth == 0:  # left to itself, XLA may put the points last, and then moves a third more bytes
-        arrays = jax.tree.map(lambda x: with_layout_constraint(x, Layout((0, 1))), arrays)
+    if depth == 0:
+        arrays = jax.tree.map(in_row_order, arrays)
     return lax.optimization_barrier(arrays) if depth in (0, 2, 4) else arrays
 
 

@@ -18,7 +18,8 @@ _FIRST = [
     (-1) ** (j + 1) * factorial(REACH) ** 2 / (j * factorial(REACH - j) * factorial(REACH + j))
     for j in _OFFSETS
 ]
-_SECOND = [2 * weight / j for j, weight in zip(_OFFSETS, _FIRST, strict=True)]
+# Rounded so that they add up exactly. A remainder would shift energies as the square of the points.
+_SECOND = [round(2**52 * w / j) / 2**51 for j, w in zip(_OFFSETS, _FIRST, strict=True)]
 
 
 def _euler_maclaurin() -> list[float]:

@@ -69,7 +69,7 @@ def _aliasing(system: System, model: Model, field: Field, potential: Column | La
     fall = shifted(logarithm[:-1] - logarithm[1:], 0, len(P))
     usual = _spread(jnp.abs(fall), 3) / 7
     is_shoulder = _spread(jnp.where((fall < usual / 2) & (usual > 1e-3), 1.0, 0.0), 3) > 0
-    error = jnp.sum(felt_by(w) * (jnp.where(is_shoulder, 1.6, 0.0) + 0.5 * high))
+    error = jnp.sum(felt_by(w) * (jnp.where(is_shoulder, 2.5, 0.0) + 0.5 * high))
     if is_own(model):  # it may have kinks and steps anywhere; deep shells hardly respond to them
         error += jnp.sqrt(jnp.sum(felt_by(w / jnp.sqrt(1 + jnp.abs(energy))) ** 2))
     return error

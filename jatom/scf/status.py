@@ -83,7 +83,8 @@ def judge(system: System, levels: Levels, ending: Ending, control: Control) -> V
     outside = total((mesh.r > 3 * system.nuclear_radius) * left_out)
     rough = outside > jnp.minimum(1.5e-6, -1.5e-4 * energy)
 
-    w, rounding = jnp.abs(system.occupations), 1e-14 * system.Z**2.4
+    w = jnp.abs(system.occupations)
+    rounding = 1e-14 * system.Z**2.4 + 3e-18 * w @ total(P**2 / mesh.dr)
     errors = Errors(
         mesh=w @ total(left_out),  # `scf/error.py` adds to it
         reach=4 * w @ lift,

@@ -144,10 +144,12 @@ def test_functions_on_the_grid_are_normalised_as_stated(run):
 
 def test_fit_reads_like_hermans_table(run):
     text = run("fit Ar,Kr --units ry")
-    headings = "atom config alpha energy_hf (Ry) gradient (Ry) curvature (Ry) steps status"
+    headings = (
+        "atom config alpha energy_hf (Ry) error (Ry) gradient (Ry) curvature (Ry) steps status"
+    )
     assert " ".join(row(text, "atom")) == headings
     for atom, alpha, energy in [("Ar", 0.713, -1053.60), ("Kr", 0.700, -5504.03)]:
-        numbers = [float(x) for x in row(text, atom)[-6:-3]]
+        numbers = [float(x) for x in row(text, atom)[-7:-4]]
         assert numbers == pytest.approx([alpha, energy, 0], abs=0.02)
         assert numbers[0] == pytest.approx(alpha, abs=0.005)
 
@@ -214,7 +216,7 @@ def test_binding_and_transition_are_differences_of_totals(run):
     assert [outer["relaxed"], change["delta_energy_hf"]] == pytest.approx([ion - atom] * 2)
     assert change["final_atom"] == "Ne+"
     assert change["delta_energy_total"] == pytest.approx(21.565, abs=1)  # as measured
-    assert float(row(run("binding Ne --units ev"), "2p")[-1]) == pytest.approx(ion - atom)
+    assert float(row(run("binding Ne --units ev"), "2p")[-2]) == pytest.approx(ion - atom)
 
 
 def test_a_failed_write_loses_neither_the_old_file_nor_the_results(run, tmp_path, monkeypatch):

@@ -42,7 +42,10 @@ def test_a_sweep_resumes():
     with open("sweep.checkpoint/0000001.block", "rb") as block:
         assert np.load(io.BytesIO(block.read()[32:]))["version"] == jatom.__version__
     assert counts == [257, 514] and kept.items() < blocks("sweep.checkpoint").items()
-    xr.testing.assert_allclose(resumed, jatom.sweep(**call), rtol=0, atol=1e-8)
+    assert resumed.error[0].isnull().all() and resumed.error[1].notnull().all()
+    xr.testing.assert_allclose(
+        resumed.drop_vars("error"), jatom.sweep(**call).drop_vars("error"), 0, 1e-8
+    )
 
 
 def test_a_fit_of_the_command_line_resumes(capsys):

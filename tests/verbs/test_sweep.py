@@ -53,7 +53,7 @@ def test_labels(table):
     assert table.config.sel(atom="Cu+") == "[Ar] 3d10"
     assert table.orbital.values.tolist() == ["1s", "2s", "2p", "3s", "3p", "3d", "4s"]
     units = {name: variable.attrs["units"] for name, variable in table.variables.items()}
-    energies = {"energy_hf", "energy_functional", "eigenvalue"}
+    energies = {"energy_hf", "energy_functional", "error", "eigenvalue"}
     assert units == {name: "ha" if name in energies else "1" for name in units}
     assert (table.kind, table.model, table.latter) == ("sweep", "XAlpha", 0)
     assert json.loads(table.settings)["dirac"] is False
@@ -76,6 +76,7 @@ def test_netcdf_holds_it(table, tmp_path):
 @pytest.mark.parametrize("size", [2, 7])
 def test_the_blocks_do_not_show(table, monkeypatch, size):
     monkeypatch.setattr(sweeping, "BLOCK_CASES", size)
+    monkeypatch.setattr("jatom.runs.plan.enough_cases", lambda: 1)
     reports = []
     again = jatom.sweep(
         "Ne,O2-,Cu+,K", scan={"alpha": ALPHAS}, progress=lambda *report: reports.append(report)

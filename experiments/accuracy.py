@@ -56,7 +56,7 @@ def nist(folder: Path, method: str) -> Iterator[Deviation]:
     """The atoms are named by charge alone, so this checks the default configurations too."""
     rows = read(folder / "nist_srd141_totals.csv", method=method)
     names = [row["symbol"] + "+" * int(row["charge"]) for row in rows]
-    solution = jatom.solve(names, jatom.LDA(), dirac=method == "RLDA")
+    solution = jatom.solve(names, jatom.LDA(), dirac=method == "RLDA", spin=method == "LSD")
     limit = 2e-6 if method == "RLDA" else 1.5e-6
     yield from totals(f"NIST {method}, total", limit, rows, solution.energy_functional)
 

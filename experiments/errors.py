@@ -16,7 +16,7 @@ import numpy as np
 import jatom
 from experiments.random_cases import random_cases
 from experiments.report import RESULTS, table, write_page
-from jatom.models.base import scalar_parameters, with_parameters
+from jatom.models.fields import scalar_parameters, with_parameters
 from jatom.scf import layout
 from jatom.scf.meshes import FINER
 

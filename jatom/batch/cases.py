@@ -12,8 +12,9 @@ import numpy as np
 from jatom.batch.atom import Atom, Atoms
 from jatom.batch.skeleton import Skeleton, take_apart
 from jatom.errors import InputError
-from jatom.models.base import Model, check_finite, scalar_parameters
-from jatom.models.hartree import OrbitalDependent
+from jatom.models.base import Model
+from jatom.models.fields import check_finite, scalar_parameters
+from jatom.models.hartree import Hartree, OrbitalDependent
 from jatom.observables.result import is_traced
 from jatom.scf.layout import Layout, lay_out
 from jatom.scf.meshes import Refinement
@@ -63,10 +64,13 @@ def check_model(model: Model, settings: Settings) -> None:
         raise InputError(
             f"the model must be an instance of jatom.Model, such as XAlpha(), not {model!r}"
         )
-    if settings.dirac and isinstance(model, OrbitalDependent):
-        raise InputError(
-            f"{type(model).__name__} with dirac is not supported: it has no Dirac form"
-        )
+    name, is_nonlocal = type(model).__name__, model._is_nonlocal()
+    if settings.dirac and (is_nonlocal or isinstance(model, OrbitalDependent)):
+        raise InputError(f"{name} with dirac is not supported: it has no Dirac form")
+    if settings.spin and isinstance(model, Hartree):
+        raise InputError(f"{name} with spin is not supported: it has no spin form")
+    if model.latter and is_nonlocal:
+        raise InputError(f"{name} with latter is not supported: it has no local potential")
     check_finite(model)
 
 
@@ -118,7 +122,7 @@ def arrange(
         by_shape = defaultdict(list)
         for i, layout in enumerate(layouts):
             by_shape[layout.shape, layout.orbitals if exact else 0].append(i)
-        skeleton, arrays = take_apart(model, [key[0][:2] for key in by_shape], settings.dirac)
+        skeleton, arrays = take_apart(model, [key[0][:2] for key in by_shape], settings)
         arrays = list(map(_as_array, arrays))
 
         atom = member[rows]

@@ -7,13 +7,16 @@ import jax
 import numpy as np
 
 from jatom.batch.meaning import Meaning, meaning_of
-from jatom.models.base import Model, is_parameter_array, scalar_parameters, with_parameters
+from jatom.models.base import Model
 from jatom.models.density import Density
+from jatom.models.fields import is_parameter_array, scalar_parameters, with_parameters
 from jatom.models.hartree import Hartree, Shells
 from jatom.models.hartree_fock import HartreeFock
 from jatom.models.own import is_own
+from jatom.models.xc import on_radius
 from jatom.radial.mesh import Mesh
 from jatom.radial.stencils import REACH
+from jatom.species.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,9 @@ class Skeleton:
         return with_parameters(jax.tree.unflatten(self.structure, leaves), scalars)
 
 
-def take_apart(model: Model, sizes: list[tuple[int, int]], dirac: bool) -> tuple[Skeleton, list]:
+def take_apart(
+    model: Model, sizes: list[tuple[int, int]], settings: Settings
+) -> tuple[Skeleton, list]:
     """The skeleton, for meshes of these points and lanes, and the arrays that are no scalars."""
     scalars = scalar_parameters(model)
     paths, structure = jax.tree.flatten_with_path(with_parameters(model, dict.fromkeys(scalars)))
@@ -41,14 +46,16 @@ def take_apart(model: Model, sizes: list[tuple[int, int]], dirac: bool) -> tuple
     if not is_own(model):
         return skeleton, arrays
 
+    is_nonlocal = model._is_nonlocal()
+
     def computed(arrays: list, numbers: dict[str, Any], inputs: list) -> Any:
-        return [_computed(skeleton.fill(arrays, numbers), *each) for each in inputs]
+        return [_computed(skeleton.fill(arrays, numbers), is_nonlocal, *each) for each in inputs]
 
     # All that jatom reads of a model, besides what it computes.
     kinds = isinstance(model, Hartree), isinstance(model, HartreeFock), model.latter
     defaults = [getattr(type(model), name, None) for name in scalars]
     names = [jax.tree_util.keystr(path) for path, leaf in paths if is_parameter_array(leaf)]
-    inputs = [_inputs(*size, dirac) for size in sorted(set(sizes))]
+    inputs = [_inputs(*size, settings) for size in sorted(set(sizes))]
     shapes = [_blank(*np.shape(x), dtype=jax.numpy.result_type(x)) for x in arrays]
     shapes = [_blank(*x.shape) if x.dtype in ("float32", "float16") else x for x in shapes]
     numbers = dict.fromkeys(scalars, _blank())
@@ -56,19 +63,25 @@ def take_apart(model: Model, sizes: list[tuple[int, int]], dirac: bool) -> tuple
     return Skeleton(leaves, structure, scalars, meaning), arrays
 
 
-def _computed(model: Model, values: list, c: Any, shells: Shells) -> Any:
-    density = Density._given(*values, c)  # type: ignore[call-arg]
+def _computed(model: Model, is_nonlocal: bool, values: list, c: Any, shells: Shells) -> Any:
+    each = [Density._given(arrays, highest, c) for arrays, highest in values]
     if isinstance(model, HartreeFock):
         return None
-    potential = model.screening(shells) if isinstance(model, Hartree) else model.potential(density)
-    return potential, model.energy(density)
+    energy = model.energy(*each) if len(each) == 1 else model._spin_energy(*each)
+    if is_nonlocal:
+        pairs = [(x[0], x[1]) for x in (shells.n, shells.l, shells.energy)]  # any six numbers
+        return energy, on_radius(model, *pairs), model._exact_share()
+    if isinstance(model, Hartree):
+        return energy, model.screening(shells)
+    return energy, model.potential(*each) if len(each) == 1 else model._spin_potentials(*each)
 
 
-def _inputs(points: int, lanes: int, dirac: bool) -> tuple:
+def _inputs(points: int, lanes: int, settings: Settings) -> tuple:
     mesh = Mesh(*[_blank(points, 1)] * 4, *[_blank(REACH, 1)] * 2)
     each = _blank(lanes)
     shells = Shells(mesh, each, each, each, _blank(points, lanes), each)
-    return [_blank(points)] * 4, _blank() if dirac else None, shells
+    values = [([_blank(points)] * 5, _blank())] * (1 + settings.spin)
+    return values, _blank() if settings.dirac else None, shells
 
 
 def _blank(*shape: int, dtype: Any = float) -> Any:

@@ -18,7 +18,10 @@ class Entry(NamedTuple):
         return (*self.arrays, *self.defaults)
 
 
-_PBE = {"kappa": 0.804, "mu": 0.2195149727645171, "beta": 0.06672455060314922, "correlation": 1.0}
+_PBE = {"kappa": 0.804, "mu": 0.2195149727645171, "beta": 0.06672455060314922}
+_LYP = {"a": 0.04918, "b": 0.132, "c": 0.2533, "d": 0.349}
+_B3 = {"exact_exchange": 0.2, "ax": 0.72, "ac": 0.81, "beta": 0.0042}
+_SCAN, _WHOLE = {"k1": 0.065, "h0": 1.174, "a1": 4.9479}, {"correlation": 1.0}
 
 MODELS = {
     "xalpha": Entry("XAlpha", {"alpha": 2 / 3}, ("alpha",)),
@@ -29,7 +32,15 @@ MODELS = {
     "lda": Entry("LDA", {}),
     "ksxc": Entry("KSXC", {}),
     "b88": Entry("B88", {"beta": 0.0042}, ("beta",)),
-    "pbe": Entry("PBE", _PBE, ("mu",)),
+    "pbe": Entry("PBE", _PBE | _WHOLE, ("mu",)),
+    "blyp": Entry("BLYP", _LYP | {"beta": 0.0042}, ("beta",)),
+    "rscan": Entry(
+        "RSCAN", _SCAN | {"tau_r": 1e-4, "alpha_r": 1e-3} | _WHOLE, ("k1",), common=False
+    ),
+    "r2scan": Entry("R2SCAN", _SCAN | {"eta": 1e-3, "dp2": 0.361} | _WHOLE, ("k1",), common=False),
+    "pbe0": Entry("PBE0", {"exact_exchange": 0.25} | _PBE, ("mu",), common=False),
+    "b3lyp": Entry("B3LYP", _LYP | _B3, ("ax",), common=False),
+    "bj": Entry("BJ", {"c": 1.0, "gamma": 0.8}, ("c",), functional=False),
     "spline": Entry(
         "Spline", {"alpha": 0.7}, ("coefficients",), arrays=("coefficients",), functional=False
     ),

@@ -18,7 +18,8 @@ from jatom.cli.request import Request
 from jatom.export.show import observe
 from jatom.formats.report import Report, concatenate
 from jatom.formats.schema import pack, unpack
-from jatom.models.base import Model, with_parameters
+from jatom.models.base import Model
+from jatom.models.fields import with_parameters
 from jatom.runs.checkpoint import Arrays, saved_identity
 from jatom.runs.fingerprint import digest
 from jatom.runs.plan import BLOCK_CASES, Block, Plan

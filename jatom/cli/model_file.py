@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 from jatom.cli.catalogue import Entry
 from jatom.cli.values import number
 from jatom.errors import InputError
+from jatom.species.settings import Settings
 
 
 class ModelFile(NamedTuple):
@@ -68,7 +69,7 @@ def load_model_file(text: str) -> ModelFile:
 def build(own: ModelFile, given: dict[str, str], latter: bool | None) -> tuple[Any, Entry]:
     """The model with the values of `--set`, and its entry as the catalogue would have it."""
     from jatom.batch.skeleton import take_apart
-    from jatom.models.base import array_parameters, scalar_parameters
+    from jatom.models.fields import array_parameters, scalar_parameters
     from jatom.models.hartree import OrbitalDependent
     from jatom.verbs.parameters import all_parameters
 
@@ -85,7 +86,7 @@ def build(own: ModelFile, given: dict[str, str], latter: bool | None) -> tuple[A
             if "missing" not in str(error):
                 raise
             raise InputError(f"{error}: give each with --set NAME=VALUE") from None
-        take_apart(model, [(192, 8)], dirac=False)  # so that its faults show at once
+        take_apart(model, [(192, 8)], Settings())  # so that its faults show at once
         defaults = {name: float(getattr(model, name)) for name in scalar_parameters(model)}
     free = all_parameters(model) if model.free is None else model.free
     free = (free,) if isinstance(free, str) else tuple(free)

@@ -138,6 +138,7 @@ def _output(parser: argparse.ArgumentParser, plot: bool) -> None:
 
 
 def _physics(add: Any) -> None:
+    add("--spin", action="store_true", help="let each spin have orbitals of its own")
     add("--dirac", action="store_true", help="solve the Dirac equation")
     add("--c", metavar="VALUE", help="the speed of light (default: 137.0359895)")
     add("--nucleus", metavar="KIND", help="point (default), uniform or surface")

@@ -68,9 +68,7 @@ def read_request(args: Namespace) -> Request:
     if settings.dirac and not entry.common:
         raise InputError(f"{model} with --dirac is not supported: it has no Dirac form")
     if args.latter and not entry.common:
-        raise InputError(
-            f"{model} with --latter is not supported: its potential has the right tail"
-        )
+        raise InputError(f"{model} with --latter is not supported: it has no common potential")
 
     cases = _read_cases(args.atoms, args.config, entry, out)
     for species in dict.fromkeys(case.species for case in cases):
@@ -94,7 +92,7 @@ def _read_settings(args: Namespace) -> Settings:
 
     grid = given("points") | numbers("r_min", "r_max")
     return Settings(
-        **given("dirac", "nucleus", "open_shells", "max_iterations"),
+        **given("dirac", "spin", "nucleus", "open_shells", "max_iterations"),
         **numbers("c", "mass_number", "tolerance", "accuracy"),
         grid=Grid(**grid) if grid else None,
     )

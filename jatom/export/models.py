@@ -10,7 +10,8 @@ import numpy as np
 import jatom
 from jatom.errors import InputError
 from jatom.export.files import load
-from jatom.models.base import Model, array_parameters, scalar_parameters, with_parameters
+from jatom.models.base import Model
+from jatom.models.fields import array_parameters, scalar_parameters, with_parameters
 from jatom.models.number import Number
 from jatom.verbs.parameters import all_parameters, from_vector
 

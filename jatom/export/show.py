@@ -100,7 +100,8 @@ def _slater(out: Recorder, s: Solution) -> None:
 def _overlaps(out: Recorder, s: Solution) -> None:
     l, two_j = _pairs(out)
     out.add("overlap", s.overlaps, "", "orbital", "partner")
-    _keep(out.report, "overlap", (l == l[:, None]) & (two_j == two_j[:, None]))
+    kind = l, two_j, [shell_of(label).spin for label in out.report["orbital"].tolist()]
+    _keep(out.report, "overlap", np.all([np.equal.outer(x, x) for x in kind], axis=0))
 
 
 def _corrections(out: Recorder, s: Solution) -> None:
@@ -126,9 +127,14 @@ def _on_grid(out: Recorder, s: Solution, name: str) -> None:
         small = s.small_components if s._orbitals.system.dirac else None
         out.add("P", s.orbitals, "bohr^-1/2", "orbital", "point", normalisation=_ORBITALS)
         out.add("Q", small, "bohr^-1/2", "orbital", "point", normalisation=_ORBITALS)
-    elif name == "density":
+        return
+    polarised = s._orbitals.system.spins == 2
+    if polarised:
+        out.report.add_coord("spin", "spin", ["up", "down"])
+    if name == "density":
         out.add("radial_density", s.radial_density, "1/bohr", "point", normalisation=_DENSITY)
+        out.add("spin_density", s.spin_densities if polarised else None, "1/bohr", "spin", "point")
     else:
-        dims = ["point"] if s._orbitals.common else ["orbital", "point"]
+        dims = ["spin"] * polarised + ["point"] if s._orbitals.common else ["orbital", "point"]
         out.add("potential", s.potential, "ha", *dims)
         out.add("exchange_potential", s.exchange_potential, "ha", *dims)

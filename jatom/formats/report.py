@@ -8,11 +8,12 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jatom.species.configuration import LETTERS, Shell
+from jatom.species.configuration import Shell, parse_configuration
 from jatom.units import UNITS, energy_unit
 
 SPARSE = ("orbital", "partner", "shell", "multipole")
@@ -126,9 +127,9 @@ def is_blank(values: np.ndarray) -> np.ndarray:
     return np.isnan(values) if values.dtype.kind == "f" else values == blanks((), values.dtype)
 
 
+@cache
 def shell_of(label: str) -> Shell:
-    name = label.rstrip("+-")
-    return Shell(int(name[:-1]), LETTERS.index(name[-1]), label.count("+") - label.count("-"))
+    return parse_configuration(label)[0][0]
 
 
 def in_shell_order(labels: Iterable[str]) -> list[str]:

@@ -47,6 +47,7 @@ def heading(report: Report) -> str:
     settings = {k: v for k, v in json.loads(attrs["settings"]).items() if v != usual[k]}
     words = [f"{name} = {report[name].flat[0]:.10g}" for name in _constants(report)]
     words += ["Latter tail"] * attrs["latter"] + ["Dirac equation"] * settings.pop("dirac", False)
+    words += ["spin-polarised"] * settings.pop("spin", False)
     grid = settings.pop("grid", {})
     words += [f"{k} = {v}" for k, v in (settings | grid).items() if v is not None]
     if "criterion" in attrs:

@@ -4,13 +4,13 @@ import jax.numpy as jnp
 from jax import Array
 
 from jatom.models.base import Functional
-from jatom.models.lda import gas_exchange, seitz_radius
+from jatom.models.gas import gas_exchange, seitz_radius
 
 
 class B88(Functional):
     """e = e_LDA - β Σ ρ_σ^(4/3) x² / (1 + 6βx asinh x), with x = |∇ρ_σ| / ρ_σ^(4/3).
 
-    Becke, Phys. Rev. A 38, 3098 (1988), for equal spin densities and with no correlation.
+    Becke, Phys. Rev. A 38, 3098 (1988), with no correlation.
 
     >>> B88().beta
     0.0042

@@ -1,17 +1,25 @@
 """The protocol that built-in models and users' own implement."""
 
-import dataclasses
 from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from jatom.errors import InputError
+from jatom.models.composition import compose
 from jatom.models.density import Density
-from jatom.models.number import Number
+from jatom.models.fields import (
+    as_number,
+    check_finite,
+    parameter_names,
+    scalar_parameters,
+    with_numbers,
+)
+
+Pair = tuple[Array, Array]
+Triple = tuple[Array, Array, Array]
 
 
 class Model(eqx.Module):
@@ -20,10 +28,13 @@ class Model(eqx.Module):
     Subclass it, declare the parameters as fields, and define `potential`. A field may hold any
     pytree. One that is annotated `float` also takes an array, which makes a batch of models.
 
+    With `spin` it is taken for exchange, which scales as E[ρ↑, ρ↓] = (E[2ρ↑] + E[2ρ↓])/2.
+    Models add and scale: `0.9 * B88() + LYP()` is a model with the parameters of all its terms.
+
     >>> class Slater(Model):
     ...     strength: float = 1.5
     ...     def potential(self, density):
-    ...         return -self.strength * (3 * density.rho / np.pi) ** (1 / 3)
+    ...         return -self.strength * (3 * density.rho / jnp.pi) ** (1 / 3)
 
     Attributes:
         latter: Whether the whole potential is kept at or below -(Z - N + 1)/r (Latter's tail).
@@ -43,14 +54,57 @@ class Model(eqx.Module):
         """The energy per unit volume whose functional derivative is `potential`, if any."""
         return None
 
+    def _spin_potentials(self, up: Density, down: Density) -> tuple[Array, Array]:
+        """From twice the density of each spin."""
+        return self.potential(up), self.potential(down)
+
+    def _spin_energy(self, up: Density, down: Density) -> Array | None:
+        first, second = self.energy(up), self.energy(down)
+        return None if first is None or second is None else (first + second) / 2
+
+    def _at_spin_point(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
+        """The energy per unit volume in Libxc's variables, as a term of a meta-GGA or hybrid."""
+        raise InputError(
+            f"{type(self).__name__} cannot be a term of a meta-GGA or hybrid: it is a potential, "
+            "and no energy density"
+        )
+
+    def _is_nonlocal(self) -> bool:
+        """Whether its orbitals feel an operator that is more than a potential."""
+        return False
+
+    def _exact_share(self) -> Any:
+        return None
+
+    def _unless_overridden(self, home: type, *methods: str) -> None:
+        """Refuse a subclass whose changes the spin form of `home` would not see."""
+        if any(getattr(type(self), name) is not getattr(home, name) for name in methods):
+            raise InputError(
+                f"{type(self).__name__} changes {home.__name__}, and has no form of its own for "
+                "spin or hybrids: write it as a jatom.XC"
+            )
+
+    __array_ufunc__ = None  # so that NumPy leaves a product with a model to the model
+
+    def __add__(self, other: Any) -> "Model":
+        return compose(Model, [self, other]) if isinstance(other, Model) else NotImplemented
+
+    def __mul__(self, weight: Any) -> "Model":
+        return NotImplemented if isinstance(weight, Model) else compose(Model, [self], weight)
+
+    def __sub__(self, other: Any) -> "Model":
+        return self + -1.0 * other
+
+    __rmul__ = __mul__
+
     def __check_init__(self) -> None:
         scalars = scalar_parameters(self)
         for name in parameter_names(self):
             value = getattr(self, name)
             if name in scalars:
-                object.__setattr__(self, name, _number(name, value))
+                object.__setattr__(self, name, as_number(name, value))
             elif isinstance(value, float | list | tuple | dict):
-                object.__setattr__(self, name, _with_numbers(value))
+                object.__setattr__(self, name, with_numbers(value))
         check_finite(self)
 
 
@@ -81,102 +135,10 @@ class Functional(Model):
         partials = jax.vmap(jax.grad(self._at_point, argnums=(0, 1)))
         along_r = slope, density.laplacian - 2 * slope / r
         (local, flux), (_, flux_slope) = jax.jvp(partials, (rho, slope), along_r)
-        known = 1 / (1 + (1e-14 / rho) ** 2)
-        return known * (local - density._divergence(known * flux, flux_slope + 2 * flux / r))
+        return density._euler_lagrange(local, flux, flux_slope)
 
-
-def is_real(leaf: Any) -> bool:
-    """Whether a leaf of a model is a number, or array of them, that can be varied."""
-    return isinstance(leaf, float) or eqx.is_inexact_array(leaf)
-
-
-def is_parameter_array(leaf: Any) -> bool:
-    """Whether a leaf of a model is passed to its program, and not compiled into it."""
-    return isinstance(leaf, float) or eqx.is_array(leaf)
-
-
-def parameter_names(model: Model) -> tuple[str, ...]:
-    """The fields that hold parameters."""
-    return tuple(f.name for f in dataclasses.fields(model) if not f.metadata.get("static"))
-
-
-def scalar_parameters(model: Model) -> tuple[str, ...]:
-    """The fields that hold one number for each case."""
-    fields = {f.name: f for f in dataclasses.fields(model)}
-    return tuple(name for name in parameter_names(model) if fields[name].type in (float, "float"))
-
-
-def array_parameters(model: Model) -> dict[str, list]:
-    """The other fields that hold something to vary, each with its floating-point leaves."""
-    names = [name for name in parameter_names(model) if name not in scalar_parameters(model)]
-    leaves = {name: [*filter(is_real, jax.tree.leaves(getattr(model, name)))] for name in names}
-    return {name: own for name, own in leaves.items() if sum(map(np.size, own))}
-
-
-def constants(model: Model) -> dict[str, Any]:
-    """The fields that hold a plain value, and cannot be varied."""
-    values = {f: getattr(model, f.name, None) for f in dataclasses.fields(model)}
-    return {
-        f.name: x
-        for f, x in values.items()
-        if f.name != "latter" and _is_plain(x) and (f.metadata.get("static") or _is_whole(x))
-    }
-
-
-def _is_plain(value: Any) -> bool:
-    if type(value) is tuple:
-        return all(map(_is_plain, value))
-    return isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value))
-
-
-def _is_whole(value: Any) -> bool:
-    return not any(map(is_real, jax.tree.leaves(value)))
-
-
-def check_names(model: Model, names: Any) -> None:
-    known = parameter_names(model)
-    for name in names:
-        if name not in known:
-            choices = f"it has {', '.join(known)}" if known else "it has none"
-            raise InputError(f"{type(model).__name__} has no parameter {name!r}: {choices}")
-
-
-def check_finite(model: Model) -> None:
-    for name in parameter_names(model):
-        for leaf in jax.tree.leaves(getattr(model, name)):
-            known = is_real(leaf) and not isinstance(leaf, jax.core.Tracer)
-            if known and not np.all(np.isfinite(leaf)):
-                bad = np.ravel(leaf)[~np.isfinite(np.ravel(leaf))][0]
-                raise InputError(f"{name} = {bad} in {type(model).__name__}: it must be finite")
-
-
-def with_parameters(model: Model, values: dict[str, Any]) -> Any:
-    """A copy of the model with these fields replaced."""
-    copy = object.__new__(type(model))
-    vars(copy).update(vars(model), **values)
-    return copy
-
-
-def _number(name: str, value: Any) -> Any:
-    """Whole numbers and lists as floats, which can be differentiated."""
-    if isinstance(value, Array) and jnp.issubdtype(value.dtype, jnp.floating):
-        return value
-    if isinstance(value, Array):
-        return value.astype(float)
-    try:
-        if isinstance(value, str | bytes | None):
-            raise TypeError
-        array = np.asarray(value, dtype=float)
-    except (TypeError, ValueError):
-        raise InputError(f"{name} = {value!r}: it must be a number or an array of them") from None
-    return array if array.ndim else Number(array)
-
-
-def _with_numbers(value: Any) -> Any:
-    """The floats of plain containers as `Number`s. Lists and dicts stay the user's own objects."""
-    if type(value) in (list, dict):
-        for key in range(len(value)) if type(value) is list else value:
-            value[key] = _with_numbers(value[key])
-    if type(value) is tuple:
-        return tuple(map(_with_numbers, value))
-    return Number(value) if type(value) is float else value
+    def _at_spin_point(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
+        self._unless_overridden(Functional, "potential", "energy")
+        each = zip(rho, sigma[::2], strict=True)
+        up, down = (self.energy_density(2 * n, 2 * jnp.sqrt(s + 1e-100)) for n, s in each)
+        return (up + down) / 2

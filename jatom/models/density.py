@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jatom.errors import InputError
 from jatom.radial.equation import Channels
 from jatom.radial.levels import Levels
 from jatom.radial.mesh import Lanes, PerLane, Scalar
@@ -16,8 +17,22 @@ FLOOR = 1e-30
 """Added to the density, so that its powers and their derivatives are finite in the far tail."""
 
 
+def faded(potential: Array, rho: Array) -> Array:
+    """Brought to 0 where ρ is too small for ∇ρ/ρ to mean anything."""
+    return potential / (1 + (1e-14 / rho) ** 2)
+
+
+def ingredients(channels: Channels, P: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """4πr² times ρ, dρ/dr and τ, of one non-relativistic electron in each lane."""
+    r, l = channels.mesh.r, -channels.kappa - 1
+    slope = channels.slope(P) + l * P / r  # r dR/dr
+    return P**2, 2 * P * slope, (slope**2 + l * (l + 1) * (P / r) ** 2) / 2
+
+
 class Density:
     """The spherical electron density, as arrays of shape (points,) in atomic units.
+
+    In a spin-polarised atom a model is given twice the density of each spin in turn.
 
     Attributes:
         r: The radii.
@@ -25,6 +40,8 @@ class Density:
         radial: The radial density 4πr²ρ.
         gradient: dρ/dr, with its sign.
         laplacian: ∇²ρ.
+        tau: The kinetic-energy density ½ Σ |∇ψ|². Not under the Dirac equation.
+        highest: The energy of the highest occupied level, as one number.
         c: The speed of light under the Dirac equation, and None otherwise.
     """
 
@@ -34,10 +51,10 @@ class Density:
         self.c: Scalar | None = channels.c
 
     @classmethod
-    def _given(cls, r: Array, rho: Array, slope: Array, laplacian: Array, c: Any) -> "Density":
-        """From its values, without orbitals."""
-        density = object.__new__(cls)
-        vars(density).update(r=r, rho=rho, _derivatives=(slope, laplacian), c=c)
+    def _given(cls, values: list[Array], highest: Array, c: Any) -> "Density":
+        """From r, ρ, its two derivatives and τ, without orbitals."""
+        density, (r, rho, *derivatives, tau) = object.__new__(cls), values
+        vars(density).update(r=r, rho=rho, _derivatives=derivatives, _tau=tau, highest=highest, c=c)
         return density
 
     def _per_volume(self, f: Lanes) -> Array:
@@ -59,20 +76,36 @@ class Density:
     def laplacian(self) -> Array:
         return self._derivatives[1]
 
-    def _divergence(self, flux: Array, analytic: Array) -> Array:
-        """Of a radial field, by differences, which keep the integral of a spike between the points.
+    def _euler_lagrange(self, local: Array, flux: Array, flux_slope: Array) -> Array:
+        """local - ∇·flux, by differences, which keep the integral of a spike between the points.
 
-        They would carry rounding inward from the far tail, so there the `analytic` one is taken.
+        They would carry rounding inward from the far tail, so there `flux_slope` is taken.
         """
-        if not hasattr(self, "_channels"):  # it was given its values, and is only traced
-            return analytic + flux
-        mesh, r = self._channels.mesh, self.r
-        differenced = (mesh.derivative((r * flux)[:, None])[:, 0] + flux) / r
-        return analytic + (differenced - analytic) / (1 + (1e-9 / self.rho) ** 2)
+        r, rho = self.r, self.rho
+        divergence = flux_slope + 2 * flux / r
+        if hasattr(self, "_channels"):  # else it was given its values, and is only traced
+            flux = faded(flux, rho)
+            differenced = (self._channels.mesh.derivative((r * flux)[:, None])[:, 0] + flux) / r
+            divergence += (differenced - divergence) / (1 + (1e-9 / rho) ** 2)
+        return faded(local - divergence, rho)
+
+    @property
+    def tau(self) -> Array:
+        if self.c is not None:
+            raise InputError("a model of tau with dirac is not supported: tau has no Dirac form")
+        return self._tau
+
+    @cached_property
+    def highest(self) -> Array:
+        return jnp.max(jnp.where(self._occupations > 0, self._levels.energy, -1e10))
 
     @property
     def _was_differentiated(self) -> bool:
-        return "_derivatives" in vars(self)
+        return not {"_derivatives", "_tau"}.isdisjoint(vars(self))
+
+    @cached_property
+    def _tau(self) -> Array:
+        return self._per_volume(ingredients(self._channels, self._levels.P)[2]) + FLOOR
 
     @cached_property
     def _derivatives(self) -> tuple[Array, Array]:

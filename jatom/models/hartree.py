@@ -31,6 +31,8 @@ class Shells(NamedTuple):
 class OrbitalDependent(Model):
     """A model with no common potential. It has the right tail by itself, and no Dirac form."""
 
+    _is_term = False
+
     def __check_init__(self) -> None:
         if self.latter:
             name = type(self).__name__

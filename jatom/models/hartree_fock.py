@@ -11,3 +11,6 @@ class HartreeFock(OrbitalDependent):
     >>> HartreeFock().latter
     False
     """
+
+    def _is_nonlocal(self) -> bool:
+        return True

@@ -4,7 +4,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jatom.models.lda import ElectronGas, gas_exchange
+from jatom.models.gas import gas_exchange
+from jatom.models.lda import ElectronGas
 
 
 class KSXC(ElectronGas):

@@ -5,29 +5,18 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jatom.models.base import Model
+from jatom.errors import InputError
+from jatom.models.base import Pair, Triple
 from jatom.models.density import Density
-from jatom.models.xalpha import cube_root
-
-
-def seitz_radius(rho: Array) -> Array:
-    """r_s, the radius of the sphere that holds one electron."""
-    return cube_root(3 / (4 * np.pi * rho))
-
-
-def gas_exchange(rs: Array) -> Array:
-    """Exchange energy per electron of the uniform gas."""
-    return -0.75 * (9 / (4 * np.pi**2)) ** (1 / 3) / rs
-
-
-def _vwn_correlation(rs: Array) -> Array:
-    """Vosko, Wilk and Nusair, Can. J. Phys. 58, 1200 (1980): their fifth, paramagnetic fit."""
-    A, x0, b, c = 0.0310907, -0.10498, 3.72744, 12.9352
-    x, Q = jnp.sqrt(rs), np.sqrt(4 * c - b**2)
-    X, weight = rs + b * x + c, b * x0 / (x0**2 + b * x0 + c)
-    angle = 2 / Q * jnp.arctan(Q / (2 * x + b))
-    shifted = jnp.log((x - x0) ** 2 / X) + (b + 2 * x0) * angle
-    return A * (jnp.log(rs / X) + b * angle - weight * shifted)
+from jatom.models.gas import (
+    VWN,
+    VWN_PARAMAGNETIC,
+    gas_exchange,
+    seitz_radius,
+    spin_gas_exchange,
+    vwn_fit,
+)
+from jatom.models.xc import WithSpin
 
 
 def _macdonald_vosko(rs: Array, c: Array) -> Array:
@@ -39,7 +28,7 @@ def _macdonald_vosko(rs: Array, c: Array) -> Array:
     return 1 - 1.5 * bracket**2
 
 
-class ElectronGas(Model):
+class ElectronGas(WithSpin):
     """A model given by an energy per electron that depends on r_s alone."""
 
     def per_electron(self, rs: Array, c: Array | None) -> Array:
@@ -54,9 +43,13 @@ class ElectronGas(Model):
         value, slope = jax.jvp(lambda rs: self.per_electron(rs, density.c), (rs,), (rs / 3,))
         return value - slope
 
+    def _at_spin_point(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
+        name = type(self).__name__
+        raise InputError(f"{name} with spin or in a hybrid is not supported: it has no spin form")
+
 
 class LDA(ElectronGas):
-    """Dirac's exchange with VWN correlation; under the Dirac equation, NIST's RLDA.
+    """Dirac's exchange with VWN correlation; NIST's LSD with spin, and RLDA under `dirac`.
 
     Kotochigova, Levine, Shirley, Stiles and Clark, Phys. Rev. A 55, 191 (1997). RLDA multiplies
     the exchange, and only that, by MacDonald and Vosko's factor.
@@ -67,4 +60,8 @@ class LDA(ElectronGas):
 
     def per_electron(self, rs: Array, c: Array | None) -> Array:
         relativity = 1.0 if c is None else _macdonald_vosko(rs, c)
-        return relativity * gas_exchange(rs) + _vwn_correlation(rs)
+        return relativity * gas_exchange(rs) + vwn_fit(rs, *VWN_PARAMAGNETIC)
+
+    def _at_spin_point(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
+        self._unless_overridden(LDA, "per_electron", "potential", "energy")
+        return spin_gas_exchange(rho) + VWN().energy_density(rho, sigma, tau)

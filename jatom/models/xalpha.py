@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from jatom.models.base import Model
+from jatom.models.base import Model, Pair, Triple
 from jatom.models.density import Density
 
 
@@ -35,3 +35,8 @@ class XAlpha(Model):
 
     def energy(self, density: Density) -> Array:
         return 0.75 * density.rho * self.potential(density)
+
+    def _at_spin_point(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
+        self._unless_overridden(XAlpha, "potential", "energy")
+        up, down = (n * slater_potential(2 * n) for n in rho)
+        return 0.75 * self.alpha * (up + down)

@@ -6,7 +6,7 @@ from jax import Array
 
 from jatom.errors import InputError
 from jatom.models.density import FLOOR
-from jatom.models.lda import seitz_radius
+from jatom.models.gas import seitz_radius
 from jatom.observables.orbitals import Orbitals
 
 

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jatom.models.density import Density
 from jatom.models.hartree_fock import HartreeFock
 from jatom.models.own import afresh
 from jatom.radial.mesh import PerLane, Scalar
+from jatom.scf.local import densities
 from jatom.scf.pairs import partners, repulsion
 from jatom.scf.solver import Converged
 from jatom.scf.system import ExchangeTerms
@@ -30,7 +30,7 @@ def energies(result: Converged, terms: ExchangeTerms) -> tuple[Totals, PerLane]:
     system, model, (screening, levels), core = result[:4]
     mesh, w, channels = system.mesh, system.occupations, system.channels()
     nuclear_potential = system.nuclear_potential()
-    V = nuclear_potential + screening
+    V = system.potential(screening)
 
     Q = channels.small(V, *levels) / system.c if system.dirac else None
     direct, exchange = repulsion(system, terms, levels.P, Q)
@@ -47,10 +47,13 @@ def energies(result: Converged, terms: ExchangeTerms) -> tuple[Totals, PerLane]:
 
     xc: Scalar | None = total_pairs - hartree
     if not isinstance(model, HartreeFock):
+        each = densities(system, channels, V, levels)
         with afresh(model):
-            xc = model.energy(Density(channels, V, levels, w))
+            xc = model.energy(*each) if len(each) == 1 else model._spin_energy(*each)
         if xc is not None:
             xc = mesh.integrate(4 * np.pi * mesh.r**2 * xc[:, None])[0]
+        if xc is not None and (share := model._exact_share()) is not None:
+            xc += share * jnp.sum(w[:, None] * exchange * w) / 2
     totals = Totals(
         energy_hf=total_core + total_pairs,
         energy_functional=None if xc is None else total_core + hartree + xc,

@@ -32,8 +32,13 @@ def radial_density(o: Orbitals) -> Array:
     return o.whole(o.radial_density[:, 0])
 
 
+def spin_densities(o: Orbitals) -> Array:
+    each = [o.densities @ w * o.system.spins / 2 for w in o.system.by_spin()]
+    return o.whole(jnp.stack([each[0], each[-1]]))
+
+
 def potential(o: Orbitals) -> Array:
-    return o.whole(_rows(o, o.V))
+    return o.whole(_rows(o, o.system.nuclear_potential() + o.field.screening))
 
 
 def exchange_potential(o: Orbitals) -> Array:
@@ -42,4 +47,4 @@ def exchange_potential(o: Orbitals) -> Array:
 
 
 def _rows(o: Orbitals, V: Array) -> Array:
-    return V[:, 0] if o.common else V.T
+    return V[:, 0] if o.common and o.system.spins == 1 else V.T

@@ -27,9 +27,9 @@ def slater_g(o: Orbitals, k: Array) -> Array:
 
 
 def overlaps(o: Orbitals) -> Array:
-    dr, kappa = o.system.mesh.dr, o.system.kappa
+    dr = o.system.mesh.dr
     radial = (o.P * dr).T @ o.P + (o.Q * dr).T @ o.Q
-    return o.each_pair(jnp.where(kappa == kappa[:, None], radial, 0.0))
+    return o.each_pair(jnp.where(o.system.alike(), radial, 0.0))
 
 
 def scattering_factor(o: Orbitals, s: Array) -> Array:

@@ -17,7 +17,7 @@ class Orbitals(eqx.Module):
     field: Field
     verdict: Verdict
     void: Array
-    common: bool = eqx.field(static=True)  # whether all orbitals share one potential
+    common: bool = eqx.field(static=True)  # whether all orbitals of a spin share one potential
 
     def whole(self, value: Array) -> Array:
         """A quantity of the atom: NaN unless it converged."""
@@ -37,7 +37,10 @@ class Orbitals(eqx.Module):
 
     @property
     def V(self) -> Lanes:
-        return self.system.nuclear_potential() + self.field.screening
+        system, screening = self.system, self.field.screening
+        return system.nuclear_potential() + (
+            system.on_lanes(screening) if self.common else screening
+        )
 
     @property
     def P(self) -> Lanes:

@@ -16,7 +16,8 @@ from jatom.errors import InputError
 from jatom.formats.notebook import html
 from jatom.formats.recorder import Recorder
 from jatom.formats.schema import FORMAT
-from jatom.models.base import Model, constants
+from jatom.models.base import Model
+from jatom.models.fields import constants
 from jatom.models.own import is_own
 from jatom.species.settings import Settings
 

@@ -14,7 +14,8 @@ from jaxtyping import ArrayLike
 
 from jatom.errors import InputError
 from jatom.formats.recorder import Recorder
-from jatom.models.base import Model, scalar_parameters
+from jatom.models.base import Model
+from jatom.models.fields import scalar_parameters
 from jatom.models.hartree import OrbitalDependent
 from jatom.observables import corrections, functions, integrals
 from jatom.observables.energies import energies
@@ -28,6 +29,7 @@ from jatom.scf.local import Field
 from jatom.scf.solver import Case, self_consistent
 from jatom.scf.status import Status
 from jatom.species import Shell, Species
+from jatom.species.configuration import DOWN, UP
 
 
 class Solution(Result):
@@ -102,7 +104,7 @@ class Solution(Result):
 
     @property
     def labels(self) -> Any:
-        """The orbitals' names, such as `2p` or `2p-`; in a batch, a list for each case."""
+        """The orbitals' names, such as `2p`, `2p-` or `2pu`; in a batch, a list for each case."""
         names = orbital_labels(self._orbitals.system)
 
         def trimmed(rows: np.ndarray) -> list:
@@ -113,8 +115,10 @@ class Solution(Result):
     @property
     def status(self) -> Any:
         """`converged`, or the cause of failure; in a batch, an array of such texts."""
-        verdict = self._orbitals.verdict
-        return describe_status(self._orbitals.system, verdict.code, verdict.lane)
+        verdict, names = self._orbitals.verdict, orbital_labels(self._orbitals.system)
+        shell = np.take_along_axis(names, np.asarray(verdict.lane)[..., None], axis=-1)[..., 0]
+        describe = np.frompyfunc(lambda code, name: Status(code).describe(name), 2, 1)
+        return describe(np.asarray(verdict.code), shell)
 
     @property
     def r(self) -> Array:
@@ -142,10 +146,16 @@ class Solution(Result):
         return self._observe(functions.radial_density)
 
     @property
-    def potential(self) -> Array:
-        """The whole potential, as (points,), or (orbitals, points) if each orbital has its own.
+    def spin_densities(self) -> Array:
+        """The parts of `radial_density` with spin up and down, as (2, points)."""
+        return self._observe(functions.spin_densities)
 
-        Hartree-Fock has no local potential: there it is that of nucleus and other electrons.
+    @property
+    def potential(self) -> Array:
+        """The whole potential: (points,), with `spin` (2, points), or one row for each orbital.
+
+        Hartree-Fock has no local potential: there it is that of nucleus and other electrons. Of a
+        meta-GGA or hybrid it is the part that only multiplies an orbital.
         """
         return self._observe(functions.potential)
 
@@ -325,28 +335,23 @@ def trim(solution: Solution, count: int) -> Solution:
         system, field, verdict = s._orbitals.system, s._orbitals.field, s._orbitals.verdict
         shells = system.occupations, system.n, system.l, system.kappa, system.used
         per_orbital = s.eigenvalues, s.core_energies, s.one_electron_energies, verdict.sound
-        return *shells, system.shell, system.share, field.screening, *field.levels, *per_orbital
+        more = [field.screening] * (not s._orbitals.common) + [system.down] * (system.spins - 1)
+        return *shells, system.shell, system.share, *field.levels, *per_orbital, *more
 
     return eqx.tree_at(lanes, solution, replace_fn=cut)
-
-
-def describe_status(system: Any, code: Any, lane: Any) -> Any:
-    names, lane = orbital_labels(system), np.asarray(lane)[..., None]
-    shell = np.take_along_axis(names, lane, axis=-1)[..., 0]
-    describe = np.frompyfunc(lambda code, name: Status(code).describe(name), 2, 1)
-    return describe(np.asarray(code), shell)
 
 
 def orbital_labels(system: Any) -> np.ndarray:
     """An array with the name of each lane, which is empty for an unused one."""
 
     @cache
-    def label(n: float, l: float, kappa: float, used: bool) -> str:
+    def label(n: float, l: float, kappa: float, used: bool, spin: int) -> str:
         side = 0 if l == 0 or not system.dirac else -1 if kappa > 0 else 1
-        return Shell(int(n), int(l), side).label if used else ""
+        return Shell(int(n), int(l), side, spin).label if used else ""
 
     columns = (np.asarray(x) for x in (system.n, system.l, system.kappa, system.used))
-    return np.frompyfunc(label, 4, 1)(*columns)
+    spin = 0 if system.down is None else np.where(np.asarray(system.down), DOWN, UP)
+    return np.frompyfunc(label, 5, 1)(*columns, spin)
 
 
 @partial(jax.jit, static_argnums=(0, 1))

@@ -41,16 +41,26 @@ def _rows(solution: Solution, unit: Unit) -> Figure:
                 row[0].plot([], [], label=f"{label} unbound", **style.FAILED)
                 continue
             row[0].plot(r, orbitals[i, inside], label=label, **line)
-            if exchange.ndim == 2:
+            if not case._orbitals.common:
                 row[2].plot(r, exchange[i], **line)
         row[1].fill_between(r, density[inside], color=COLOURS[0], alpha=0.15, linewidth=0)
         row[1].plot(r, density[inside], color=COLOURS[0])
         if exchange.ndim == 1:
             row[2].plot(r, exchange, color=COLOURS[0])
+        if case._orbitals.system.spins == 2:
+            _both_spins(row[1], r, np.asarray(case.spin_densities)[:, inside])
+            if case._orbitals.common:
+                _both_spins(row[2], r, exchange)
         dress(row[0], "r (bohr)", "orbital P = rR (1/√bohr)", log="x")
         _dress_fields(row[1], row[2], unit)
         _legend(row[0], len(case.labels))
     return figure
+
+
+def _both_spins(axes: Axes, r: np.ndarray, curves: np.ndarray) -> None:
+    for curve, name, colour in zip(curves, ("spin up", "spin down"), COLOURS[1:], strict=False):
+        axes.plot(r, curve, color=colour, label=name, linewidth=1)
+    axes.legend(fontsize=7.5, frameon=False)
 
 
 def _overlay(solution: Solution, unit: Unit) -> Figure:
@@ -71,7 +81,7 @@ def _overlay(solution: Solution, unit: Unit) -> Figure:
         x = np.full(len(depths), key[picked[i]])
         levels.plot(x, depths, "o", color=colours[i], markersize=3)
         fields[0].plot(r[i, inside], density[i, inside], color=colours[i], linewidth=0.9)
-        own = exchange[i] if exchange.ndim == 2 else exchange[i, np.isfinite(depths)]
+        own = exchange[i] if shown._orbitals.common else exchange[i, np.isfinite(depths)]
         curves = (r[i] * own)[..., inside].T * unit.per_hartree
         fields[1].plot(r[i, inside], curves, color=colours[i], linewidth=0.9)
     if np.any(shown.converged):
@@ -96,10 +106,10 @@ def _inside(r: np.ndarray, densities: np.ndarray, Z: float) -> np.ndarray:
 
 
 def _line(label: str) -> dict:
-    """The colour tells n and the dashes l; the lower j level is thinner."""
+    """The colour tells n and the dashes l; the lower j level, or spin down, is thinner."""
     rest = label.lstrip("0123456789")
     colour = COLOURS[(int(label.removesuffix(rest)) - 1) % len(COLOURS)]
-    width = 0.8 if rest.endswith("-") else 1.5
+    width = 0.8 if rest[1:] in ("-", "d") else 1.5
     return {"color": colour, "linestyle": _DASHES.get(rest[0], (0, (1, 3))), "linewidth": width}
 
 

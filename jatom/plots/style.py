@@ -102,7 +102,9 @@ def method(solution: Solution) -> str:
     """The model and the equation, for a title."""
     if (origin := solution.origin) is None:
         return ""
-    return origin.model + ", Latter tail" * origin.latter + ", Dirac" * origin.settings.dirac
+    flags = {"Latter tail": origin.latter, "Dirac": origin.settings.dirac}
+    flags["spin-polarised"] = origin.settings.spin
+    return ", ".join([origin.model, *filter(flags.get, flags)])
 
 
 def caption(case: Solution) -> str:

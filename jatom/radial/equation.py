@@ -61,12 +61,15 @@ class Channels(NamedTuple):
         """dV/dr, through rV, which is smooth."""
         return (self.mesh.derivative(self.mesh.r * V) - V) / self.mesh.r
 
-    def small(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
-        """q = (P' + κP/r) / 2M."""
+    def slope(self, P: Lanes) -> Lanes:
+        """P' + κP/r."""
         mesh = self.mesh
         slope = self._differences(1, P) / self.root
-        slope += (mesh.bend / (2 * mesh.dr) + self.kappa / mesh.r) * P
-        return slope / (2 * self.mass(V, energy))
+        return slope + (mesh.bend / (2 * mesh.dr) + self.kappa / mesh.r) * P
+
+    def small(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
+        """q = (P' + κP/r) / 2M."""
+        return self.slope(P) / (2 * self.mass(V, energy))
 
     def density(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
         """P² + Q²."""

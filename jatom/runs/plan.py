@@ -15,7 +15,8 @@ from jatom.batch.chunks import enough_cases
 from jatom.batch.runner import Progress
 from jatom.batch.skeleton import take_apart
 from jatom.errors import InputError
-from jatom.models.base import Model, scalar_parameters, with_parameters
+from jatom.models.base import Model
+from jatom.models.fields import scalar_parameters, with_parameters
 from jatom.models.own import is_own
 from jatom.runs.blocks import run_blocks
 from jatom.runs.checkpoint import Arrays, saved_identity
@@ -117,7 +118,7 @@ class Plan:
 
         Traces can be compared only if the same versions made them. Otherwise its source must do.
         """
-        meaning = take_apart(self.model, [(192, 8)], self.settings.dirac)[0].meaning
+        meaning = take_apart(self.model, [(192, 8)], self.settings)[0].meaning
         tracer = f"jatom {__version__}, JAX {jax.__version__}" if meaning.lasting else None
         if saved and not (tracer and saved.get(_TRACER) == tracer):
             identity |= {key: saved.get(key) for key in (_COMPUTED, _TRACER)}

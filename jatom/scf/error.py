@@ -11,41 +11,42 @@ import numpy as np
 from jax import Array
 
 from jatom.models.base import Model
-from jatom.models.density import FLOOR, Density
+from jatom.models.density import FLOOR
 from jatom.models.hartree import Hartree
 from jatom.models.hartree_fock import HartreeFock
-from jatom.models.own import afresh, is_own
+from jatom.models.own import is_own
 from jatom.models.xalpha import cube_root
 from jatom.radial.mesh import Column, Lanes
 from jatom.radial.stencils import shifted
-from jatom.scf.local import Field
+from jatom.scf.local import Field, densities, exchange_potentials
 from jatom.scf.status import differences
 from jatom.scf.system import System
 
 
 def mesh_error(system: System, model: Model, field: Field) -> Array:
     (P, energy), w, mesh = field.levels, jnp.abs(system.occupations), system.mesh
-    channels, V = system.channels(), system.nuclear_potential() + field.screening
+    channels, V = system.channels(), system.potential(field.screening)
 
     # Inside the first point an orbital is taken for a power of r, which misses its slope by Z.
     inside = system.Z * jnp.sum(w * P[0] ** 2 / channels.mass(V[0], energy))
+    error, filling = 1.2 * inside, None
     if isinstance(model, HartreeFock) or type(model) is Hartree:
-        return 1.2 * inside
+        return error
     if isinstance(model, Hartree):
-        aliasing = _aliasing(system, model, field, field.screening)
-        return 1.2 * inside + aliasing + _at_nodes(system, P, None)
+        return error + _aliasing(system, model, field, field.screening) + _at_nodes(system, P, None)
 
-    density = Density(channels, V, field.levels, system.occupations)
-    with afresh(model):
-        exchange = model.potential(density)[:, None]
-    error, filling = 1.2 * inside + _aliasing(system, model, field, exchange), None
-    if density._was_differentiated:
+    each = densities(system, channels, V, field.levels)
+    exchange = field.screening if model._is_nonlocal() else exchange_potentials(model, each)
+    if model._is_nonlocal() or each[0]._was_differentiated:
         error += 5 * inside
-        filling = (channels.density(V, P, energy) - P**2) @ w
+        filling = channels.density(V, P, energy) - P**2
     if model.latter:  # its kink is smoothed, which leaves an error of sixth order
         kinks = (mesh.r > 3 * system.nuclear_radius) * differences(P / jnp.sqrt(mesh.dr), 16) ** 2
         error += 3e5 * (mesh.dr[0, 0] / mesh.r[0, 0]) ** 2 * jnp.sum(kinks @ w)
-    return error + _at_nodes(system, P, filling)
+    for i, occupations in enumerate(system.by_spin()):
+        spin = system.replace(system.Z, occupations)
+        error += _aliasing(spin, model, field, exchange[:, i, None]) + _at_nodes(spin, P, filling)
+    return error
 
 
 def _spread(f: Array, reach: int) -> Array:
@@ -90,7 +91,7 @@ def _at_nodes(system: System, P: Lanes, filling: Array | None) -> Array:
 
     curvature, volume = of_nodes(step**2) + 1e-100, 4 * np.pi * r**2
     floor = jnp.maximum(of_nodes(here**2) - of_nodes(here * step) ** 2 / curvature, 0.0)
-    floor += jnp.maximum(product, 0.0) @ w + 1e-100 + (0 if filling is None else filling[1:])
+    floor += jnp.maximum(product, 0.0) @ w + 1e-100 + (0 if filling is None else filling[1:] @ w)
     cusp = 0.5 * curvature * dr * cube_root(curvature / volume)
     error = cusp * jnp.exp(-2 * np.pi * jnp.sqrt(floor / curvature))
     if filling is not None:

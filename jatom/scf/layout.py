@@ -15,6 +15,7 @@ import numpy as np
 from jatom.scf.meshes import Refinement, choose_mesh
 from jatom.scf.system import ExchangeTerms, System
 from jatom.species import Shell, Species, mass_number
+from jatom.species.configuration import DOWN, UP
 from jatom.species.settings import Settings
 
 # Lanes and exchange terms that hold the ground states up to Kr, (Rn,) U and beyond.
@@ -51,7 +52,9 @@ def lanes_of(species: Species, settings: Settings) -> list[Lane]:
     lanes = []
     for i, (shell, w) in enumerate(zip(species.shells, species.occupations, strict=True)):
         low, high = shell._replace(side=-1), shell._replace(side=1)
-        if not settings.dirac or shell.side or shell.l == 0:
+        if settings.spin and not shell.spin:
+            lanes += _by_spin(shell, i, w, settings.lists_empty_spins)
+        elif not settings.dirac or shell.side or shell.l == 0:
             lanes.append(Lane(shell, i))
         elif settings.open_shells == "shared":
             lanes += [Lane(level, i, level.capacity / shell.capacity) for level in (low, high)]
@@ -60,6 +63,14 @@ def lanes_of(species: Species, settings: Settings) -> list[Lane]:
         else:
             lanes += [Lane(low, i, 0.0, low.capacity), Lane(high, i, 1.0, -low.capacity)]
     return lanes
+
+
+def _by_spin(shell: Shell, source: int, w: float, lists_empty: bool) -> list[Lane]:
+    """The majority spin fills first."""
+    up, down = shell._replace(spin=UP), shell._replace(spin=DOWN)
+    if w > up.capacity:
+        return [Lane(up, source, 0.0, up.capacity), Lane(down, source, 1.0, -up.capacity)]
+    return [Lane(up, source)] + [Lane(down, source, 0.0)] * lists_empty
 
 
 @cache
@@ -72,10 +83,10 @@ def _three_j_squared(a: int, k: int, b: int) -> float:
 
 @cache
 def _angular_factors(a: Shell, b: Shell, dirac: bool) -> list[tuple[int, float]]:
-    """k with (l k l'; 0 0 0)²/2, or with (j k j'; ½ 0 -½)²."""
+    """k with (l k l'; 0 0 0)²/2, twice that or 0 by their spins, or (j k j'; ½ 0 -½)²."""
     factors = []
     for k in range(abs(a.l - b.l), a.l + b.l + 1, 2):
-        factor = _three_j_squared(a.l, k, b.l) / 2
+        factor = _three_j_squared(a.l, k, b.l) * (a.spin == b.spin if a.spin else 0.5)
         if dirac:
             # The 6j symbol {l j ½; j' l' k} between the two couplings, in closed form.
             x, y = _kappa(a), _kappa(b)
@@ -98,7 +109,9 @@ def _exchange_terms(shells: tuple[Shell, ...], dirac: bool) -> tuple[int, Exchan
         for a, b in itertools.combinations_with_replacement(range(len(shells)), 2)
         for k, factor in _angular_factors(kinds[a], kinds[b], dirac)
     ]
-    fitting = (s for s in _SHAPES[dirac] if s[0] >= len(shells) and s[1] >= len(rows))
+    copies = 2 if shells[0].spin else 1
+    shapes = [(copies * lanes, copies * size) for lanes, size in _SHAPES[dirac]]
+    fitting = (s for s in shapes if s[0] >= len(shells) and s[1] >= len(rows))
     lanes, size = next(fitting, (len(shells), len(rows)))
     a, b, k, factor = np.array(rows + [(0, 0, 0, 0.0)] * (size - len(rows))).T
     return lanes, ExchangeTerms(a.astype(np.int32), b.astype(np.int32), k, factor)  # type: ignore
@@ -130,6 +143,7 @@ def lay_out(species: Species, settings: Settings, refinement: Refinement) -> Lay
         "used": used,
         "shell": np.where(shared, -1 - source, np.arange(count)),
         "share": np.where(shared, weight, 1.0),
+        "down": np.array([lane.shell.spin == DOWN for lane in lanes]) if settings.spin else None,
         "c": np.float64(settings.c),
         "nuclear_radius": np.float64(radius),
         "mesh": choose_mesh(species, settings, refinement, radius),

@@ -1,4 +1,4 @@
-"""The self-consistent field of a local potential, common to all orbitals or one for each."""
+"""The self-consistent field of a local potential, common to all orbitals, to a spin, or to none."""
 
 from typing import NamedTuple
 
@@ -9,7 +9,7 @@ from jax import Array
 from jatom.errors import InputError
 from jatom.models.base import Model
 from jatom.models.density import Density
-from jatom.models.hartree import Hartree, Shells
+from jatom.models.hartree import Hartree, OrbitalDependent, Shells
 from jatom.models.own import afresh
 from jatom.radial.coulomb import hartree_potential
 from jatom.radial.equation import Channels
@@ -30,6 +30,23 @@ class Field(NamedTuple):
     levels: Levels
 
 
+def densities(system: System, channels: Channels, V: Lanes, levels: Levels) -> list[Density]:
+    """The atom's density or, if it is polarised, twice that of each spin."""
+    return [Density(channels, V, levels, system.spins * w) for w in system.by_spin()]
+
+
+def exchange_potentials(model: Model, each: list[Density]) -> Lanes:
+    """A column for each of the densities."""
+    with afresh(model):
+        found = [model.potential(*each)] if len(each) == 1 else model._spin_potentials(*each)
+    if jnp.shape(found[0]) != each[0].r.shape:
+        raise InputError(
+            f"{type(model).__name__}.potential must return one value for each radius, shape "
+            f"{each[0].r.shape}, but returned shape {jnp.shape(found[0])}"
+        )
+    return jnp.stack(found, axis=1)
+
+
 def screening(system: System, model: Model, channels: Channels, V: Lanes, levels: Levels) -> Lanes:
     """The electrons' potential, made from the orbitals that were solved in V."""
     mesh, occupations = system.mesh, system.occupations
@@ -37,15 +54,9 @@ def screening(system: System, model: Model, channels: Channels, V: Lanes, levels
         with afresh(model):
             return model.screening(Shells(mesh, system.n, system.l, occupations, *levels))
 
-    density = Density(channels, V, levels, occupations)
-    with afresh(model):
-        exchange = model.potential(density)
-    if jnp.shape(exchange) != density.r.shape:
-        raise InputError(
-            f"{type(model).__name__}.potential must return one value for each radius, shape "
-            f"{density.r.shape}, but returned shape {jnp.shape(exchange)}"
-        )
-    potential = hartree_potential(mesh, density.radial[:, None]) + exchange[:, None]
+    each = densities(system, channels, V, levels)
+    radial = each[0].radial if len(each) == 1 else (each[0].radial + each[1].radial) / 2
+    potential = hartree_potential(mesh, radial[:, None]) + exchange_potentials(model, each)
     if model.latter:
         excess = mesh.r * potential - (jnp.sum(occupations) - 1)
         potential -= excess * smooth_step(excess) / mesh.r
@@ -57,7 +68,7 @@ def first_guess(system: System, model: Model) -> Field:
     r, lanes = system.mesh.r, system.n.shape[0]
     x = 0.6 * system.Z ** (1 / 3) * r
     potential = jnp.maximum(jnp.sum(system.occupations) - 1, 0.0) * (1 - 1 / (1 + x) ** 2) / r
-    potential = jnp.tile(potential, lanes if isinstance(model, Hartree) else 1)
+    potential = jnp.tile(potential, lanes if isinstance(model, OrbitalDependent) else system.spins)
     return Field(potential, Levels(jnp.zeros((len(r), lanes)), jnp.zeros(lanes)))
 
 
@@ -72,7 +83,7 @@ def converge(system: System, model: Model, start: Field, control: Control) -> tu
     channels, nuclear, metric = system.channels(), system.nuclear_potential(), _metric(system)
 
     def update(x: Iterate, live: Array) -> Step:
-        V, (track, bound_for) = nuclear + x.mixed / metric, x.carried
+        V, (track, bound_for) = nuclear + system.on_lanes(x.mixed / metric), x.carried
         track = follow(channels, V, track, system.nodes, system.floor, live)
         mixed = screening(system, model, channels, V, track.levels) * metric
         bound, arrived = track.levels.energy < 0, track.tries == 0
@@ -104,13 +115,11 @@ def linearise(system: System, model: Model, field: Field, control: Control) -> F
 
 def _prepare(converged: tuple[System, Model, Field, Field]) -> Update:
     system, _, field, units = converged
-    newton = Newton.at(
-        system.channels(), system.nuclear_potential() + field.screening, field.levels
-    )
+    newton = Newton.at(system.channels(), system.potential(field.screening), field.levels)
 
     def update(inputs: tuple[System, Model, Field, Field], x: Iterate) -> Iterate:
         (system, model, _, _), (potential, levels) = inputs, _unpack(x, units)
-        channels, V = system.channels(), system.nuclear_potential() + potential
+        channels, V = system.channels(), system.potential(potential)
         levels = refine(channels, V, levels, newton)
         return _pack(Field(screening(system, model, channels, V, levels), levels), units)
 

@@ -27,7 +27,7 @@ def choose_mesh(
 ) -> Mesh:
     """A mesh that reaches past the outermost orbital and resolves the one with most nodes."""
     grid, valence = settings.grid or Grid(), ground_state(species.Z, 0)[0]
-    excited = [s.n for s in species.shells if s._replace(side=0) not in valence]
+    excited = [s.n for s in species.shells if s.whole not in valence]
     highest = max(s.n for s in species.shells)
     # The charge that the outermost electron sees, and its effective quantum number.
     z = max(species.charge, 1)

@@ -22,7 +22,7 @@ def partners(system: System) -> Array:
     j levels share a shell, this is the true average over their jj configurations.
     """
     w, g = system.occupations / system.share, system.capacity / system.share
-    own = jnp.where(w > 0, (w - 1) * g / (g - 1), 0.0) * system.share
+    own = jnp.where((w > 0) & (g > 1), (w - 1) * g / jnp.maximum(g - 1, 1), 0.0) * system.share
     return jnp.where(system.shell[:, None] == system.shell, own, system.occupations)
 
 
@@ -63,13 +63,18 @@ def repulsion(
     return direct, -(exchange + exchange.T)
 
 
-def fock_repulsion(system: System, terms: ExchangeTerms, P: Lanes) -> Lanes:
-    """The two-electron part of each orbital's Fock operator, applied to that orbital."""
-    mesh, counts = system.mesh, partners(system)
+def exchange_operator(system: System, terms: ExchangeTerms, P: Lanes, counts: Array) -> Lanes:
+    """Applied to each orbital, which meets `counts` of the others, as in `partners`."""
     first, second = (_selector(len(system.n), x) for x in terms[:2])
-    direct = hartree_potential(mesh, P**2) @ counts.T
     P_a, P_b = _members(terms, P)
-    field = terms.factor * multipole_potential(mesh, P_a * P_b, terms.k)
+    field = terms.factor * multipole_potential(system.mesh, P_a * P_b, terms.k)
     on_a = (field * P_b) @ (first * (counts @ second)).T
     on_b = (field * P_a) @ (second * (counts @ first)).T
-    return direct * P - on_a - on_b
+    return -on_a - on_b
+
+
+def fock_repulsion(system: System, terms: ExchangeTerms, P: Lanes) -> Lanes:
+    """The two-electron part of each orbital's Fock operator, applied to that orbital."""
+    counts = partners(system)
+    direct = hartree_potential(system.mesh, P**2) @ counts.T
+    return direct * P + exchange_operator(system, terms, P, counts)

@@ -8,8 +8,6 @@ from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import PyTree
 
 from jatom.models.base import Model
-from jatom.models.hartree import Hartree
-from jatom.models.hartree_fock import HartreeFock
 from jatom.radial.mesh import PerLane
 from jatom.scf import fock, local
 from jatom.scf.implicit import frozen, shield, void_unless
@@ -32,7 +30,7 @@ class Converged(NamedTuple):
 
     system: System
     model: Model
-    field: Field  # under Hartree-Fock, `screening` is the electrostatic field of the others
+    field: Field  # of a nonlocal model, `screening` is what `fock.screening` says
     core: PerLane  # I = ⟨kinetic + nuclear⟩
     verdict: Verdict
     void: Array  # to be added to results: 0 if the case converged, and else NaN
@@ -49,10 +47,10 @@ def _keep(tree: PyTree) -> PyTree:
 def self_consistent(case: Case, start: Field | None = None) -> Converged:
     """Iterate with derivatives off, then attach those of the converged point."""
     system, terms, model, control = frozen(case)
-    exact = isinstance(model, HartreeFock)
-    if exact:
-        guide = fock.guide(system, control)
-        levels, ending = _keep(fock.converge(system, terms, guide, control))
+    is_nonlocal = model._is_nonlocal()
+    if is_nonlocal:
+        problem = fock.Problem(system, terms, model, fock.guide(system, model, control))
+        levels, ending = _keep(fock.converge(problem, frozen(start), control))
     else:
         start = local.first_guess(system, model) if start is None else frozen(start)
         field, ending = _keep(local.converge(system, model, start, control))
@@ -65,15 +63,14 @@ def self_consistent(case: Case, start: Field | None = None) -> Converged:
     system = system.replace(Z, occupations)
     control = control.only_if(verdict.ok)
 
-    if exact:
-        levels = fock.linearise(system, terms, guide, levels.P, control)
-        V = system.nuclear_potential()
-        field = Field(local.screening(system, Hartree(), system.channels(), V, levels), levels)
+    if is_nonlocal:
+        levels = fock.linearise(problem._replace(system=system, model=model), levels.P, control)
+        field = Field(fock.screening(system, model, levels), levels)
         core = system.mesh.integrate(levels.P * fock.core_operator(system, levels.P))
     else:
         field = local.linearise(system, model, field, control)
-        density = system.channels().density(
-            system.nuclear_potential() + field.screening, *field.levels
+        density = system.channels().density(system.potential(field.screening), *field.levels)
+        core = field.levels.energy - system.mesh.integrate(
+            system.on_lanes(field.screening) * density
         )
-        core = field.levels.energy - system.mesh.integrate(field.screening * density)
     return Converged(system, model, field, core, verdict, void)

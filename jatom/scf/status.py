@@ -104,6 +104,7 @@ def judge(system: System, levels: Levels, ending: Ending, control: Control) -> V
     sound = (code == Status.CONVERGED) & system.used & ~(unbound | cramped | rough)
     # The last energies of an unbound atom are a matter of chance, so name the last shell to fill.
     madelung = 100 * (system.n + system.l) + system.n - system.kappa / 100
+    madelung += 0 if system.down is None else system.down / 1000
     height = jnp.where(code == Status.UNBOUND, madelung, energy)
     lane = jnp.argmax(jnp.where(guilty, height, -jnp.inf))
     return Verdict(code, lane, sound, ending.iterations, errors)

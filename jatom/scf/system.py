@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from jatom.radial.equation import Channels
-from jatom.radial.mesh import Column, Mesh, PerLane, Scalar
+from jatom.radial.mesh import Column, Lanes, Mesh, PerLane, Scalar
 from jatom.radial.nucleus import nuclear_potential
 
 
@@ -23,6 +23,7 @@ class System(eqx.Module):
     used: Array
     shell: Array  # equal for two j levels that share the electrons of one shell
     share: PerLane  # the lane's part of those electrons
+    down: Array | None  # whether the lane's spin is; None unless the atom is polarised
     mesh: Mesh
     c: Scalar
     nuclear_radius: Scalar
@@ -34,8 +35,32 @@ class System(eqx.Module):
 
     @property
     def capacity(self) -> PerLane:
-        """2j + 1, or 2(2l + 1)."""
-        return 2 * jnp.abs(self.kappa) if self.dirac else 4 * self.l + 2
+        """2j + 1, 2(2l + 1), or for one spin 2l + 1."""
+        return 2 * jnp.abs(self.kappa) if self.dirac else (4 * self.l + 2) / self.spins
+
+    @property
+    def spins(self) -> int:
+        """How many have potentials of their own."""
+        return 1 if self.down is None else 2
+
+    def by_spin(self) -> list[PerLane]:
+        """The occupations of each of those."""
+        w = self.occupations
+        return [w] if self.down is None else [w * ~self.down, w * self.down]
+
+    def alike(self) -> Array:
+        """Which pairs of lanes have the same angular and spin parts."""
+        same = self.kappa == self.kappa[:, None]
+        return same if self.down is None else same & (self.down == self.down[:, None])
+
+    def on_lanes(self, f: Lanes) -> Lanes:
+        """A function with a column for each spin as one for each lane. Others stay as they are."""
+        if self.down is None or f.shape[1] != 2:
+            return f
+        return jnp.where(self.down, f[:, 1:], f[:, :1])
+
+    def potential(self, screening: Lanes) -> Lanes:
+        return self.nuclear_potential() + self.on_lanes(screening)
 
     @property
     def nodes(self) -> PerLane:

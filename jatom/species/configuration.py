@@ -15,22 +15,35 @@ MAX_N = 40
 MAX_SHELLS = 40
 
 
+UP, DOWN = 1, 2
+
+
 class Shell(NamedTuple):
-    """An nl shell (side 0), or its part with j = l - 1/2 (side -1) or j = l + 1/2 (side +1)."""
+    """An nl shell; or its part with j = l ∓ 1/2, whose `side` is ∓1; or that of one `spin`."""
 
     n: int
     l: int
     side: int = 0
+    spin: int = 0
 
     @property
     def label(self) -> str:
-        """`2p`, `2p-` or `2p+`."""
-        return f"{self.n}{LETTERS[self.l]}{('', '+', '-')[self.side]}"
+        """`2p`, `2p-`, `2p+`, `2pu` or `2pd`."""
+        return f"{self.n}{LETTERS[self.l]}{('', '+', '-')[self.side]}{('', 'u', 'd')[self.spin]}"
 
     @property
     def capacity(self) -> int:
-        """The number of electrons in the full shell: 2(2l + 1), or 2j + 1."""
-        return 2 * self.l + 1 + self.side if self.side else 4 * self.l + 2
+        """The number of electrons in the full shell: 2(2l + 1), 2j + 1 or 2l + 1."""
+        return 2 * self.l + 1 + self.side if self.side or self.spin else 4 * self.l + 2
+
+    @property
+    def whole(self) -> "Shell":
+        return Shell(self.n, self.l)
+
+    def __repr__(self) -> str:
+        """The first release's checkpoints hold a digest of this text."""
+        spin = f", spin={self.spin}" if self.spin else ""
+        return f"Shell(n={self.n}, l={self.l}, side={self.side}{spin})"
 
 
 Configuration = tuple[tuple[Shell, ...], tuple[float, ...]]
@@ -112,7 +125,7 @@ def plain_text(text: str) -> str:
 def _words(text: str) -> list[str]:
     """Split at every separator, which includes the end of a raised occupation."""
     text = _SUPERSCRIPT.sub(lambda raised: "^{" + re.sub("[,·˙⋅]", ".", raised[0]) + "}", text)
-    text = plain_text(text).lower()
+    text = plain_text(text).lower().replace("↑", "u").replace("↓", "d")
     if re.search(r"\^[{(]?-", text):
         raise InputError("an occupation cannot be negative; give the electrons that remain")
     # GRASP writes 4d(10,i). Where it splits shells by j, it marks only the lower level.
@@ -135,9 +148,10 @@ def _read_core(word: str) -> list[tuple[Shell, float]]:
 
 def _read_shells(word: str) -> Iterator[tuple[Shell, float]]:
     """Read one shell (`3d10`), or several that run together (`3d104s1`)."""
-    if not re.fullmatch(r"[0-9]+[a-z][+-]?([0-9.]+[a-z][+-]?)*[0-9.]*", word):
-        raise InputError(f"cannot read {word!r}; write shells like 3d10, 3d6.5, 4s or 2p-2 2p+1")
-    n, *rest = re.split(r"([a-z][+-]?)", word)
+    if not re.fullmatch(r"[0-9]+[a-z][ud+-]?([0-9.]+[a-z][ud+-]?)*[0-9.]*", word):
+        forms = "3d10, 3d6.5, 4s, 2p-2 2p+1 or 2pu3 2pd1"
+        raise InputError(f"cannot read {word!r}; write shells like {forms}")
+    n, *rest = re.split(r"([a-z][ud+-]?)", word)
     kinds, digits = rest[0::2], rest[1::2]
     for i, kind in enumerate(kinds):
         shell, occupation = _shell(n, kind), digits[i]
@@ -177,6 +191,8 @@ def _shell(n: str, kind: str) -> Shell:
         raise InputError(
             f"there is no {n}s- shell, nor a negative occupation; write {n}s0 for an empty shell"
         )
+    if sign in ("u", "d"):
+        return Shell(int(n), l, spin=UP if sign == "u" else DOWN)
     return Shell(int(n), l, int(sign + "1") if sign and l else 0)
 
 
@@ -192,9 +208,10 @@ def _check_room(shell: Shell, filled: dict[Shell, float]) -> None:
     if shell in filled:
         raise InputError(f"{shell.label} occurs twice; give it once, in a core or written out")
     for other in filled:
-        if (other.n, other.l) == (shell.n, shell.l) and 0 in (other.side, shell.side):
+        alike = (shell.side and other.side) or (shell.spin and other.spin)
+        if other.whole == shell.whole and not alike:
             raise InputError(
-                f"{shell.label} overlaps {other.label}; give a shell either whole or split by j"
+                f"{shell.label} overlaps {other.label}; give a shell whole, or split by j or spin"
             )
     if len(filled) == MAX_SHELLS:
         raise InputError(f"it has more than the limit of {MAX_SHELLS} shells")

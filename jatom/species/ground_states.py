@@ -77,7 +77,7 @@ def ground_state(Z: int, charge: int = 0) -> Configuration:
 
 def missing_core(Z: int, shells: tuple[Shell, ...], occupations: tuple[float, ...]) -> str:
     """The closed shells that a configuration seems to have left out, as Cowan's decks do."""
-    room, listed = Z - sum(occupations), {shell._replace(side=0) for shell in shells}
+    room, listed = Z - sum(occupations), {shell.whole for shell in shells}
     neutral = zip(*ground_state(Z), strict=True)
     absent = [s for s, w in neutral if w == s.capacity and s not in listed and s < max(listed)]
     innermost = [shell for shell in absent if shell < min(listed)]

@@ -4,7 +4,7 @@ import math
 import numbers
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any, TypedDict
+from typing import Any, ClassVar, TypedDict
 
 from jatom.errors import InputError
 from jatom.species.configuration import empty_shell_hint
@@ -14,7 +14,7 @@ SPEED_OF_LIGHT = 137.0359895
 MIN_POINTS, MAX_POINTS = 64, 20_000
 NUCLEI = ("point", "uniform", "surface")
 OPEN_SHELLS = ("shared", "lowest-j")
-_LATER = ("accuracy",)
+_LATER = "accuracy", "spin"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,6 +55,7 @@ class Options(TypedDict, total=False):
     tolerance: float
     max_iterations: int
     accuracy: float
+    spin: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,9 +71,14 @@ class Settings:
     tolerance: float = 1e-9
     max_iterations: int = 200
     accuracy: float = 1e-6
+    spin: bool = False
+    lists_empty_spins: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         _check_choice("dirac", self.dirac, (False, True))
+        _check_choice("spin", self.spin, (False, True))
+        if self.spin and self.dirac:
+            raise InputError("spin with dirac is not supported: j levels have no spin of their own")
         _check_choice("nucleus", self.nucleus, NUCLEI)
         _check_choice("open_shells", self.open_shells, OPEN_SHELLS)
         check_range("c", self.c, 1.0, 1e12)
@@ -106,6 +112,8 @@ class Settings:
         if split and not self.dirac:
             cause = f"{split[0]} in {species.name} is a j level: it needs dirac"
             raise InputError(cause + empty_shell_hint(species.shells))
+        if not self.spin and (one := next((s for s in species.shells if s.spin), None)):
+            raise InputError(f"{one.label} in {species.name} is one spin of a shell: it needs spin")
         if self.grid and self.grid.r_min and self.grid.r_min * species.Z > 1.001e-4:
             raise InputError(
                 f"grid r_min = {self.grid.r_min:g} is too far out for {species.name}: "
@@ -120,6 +128,12 @@ class Settings:
             raise InputError(
                 f"c = {self.c:g} is too small for {species.name}: the limit is Z/c = 0.9"
             )
+
+
+class NonlocalSettings(Settings):
+    """Of a model without a local potential, whose empty levels are seldom bound."""
+
+    lists_empty_spins = False
 
 
 def _check_choice(name: str, value: object, choices: tuple) -> None:

@@ -11,7 +11,8 @@ from jatom.batch.atom import MARGIN, Atom, Atoms, AtomsLike
 from jatom.batch.cases import batch_shape, namespace
 from jatom.batch.runner import Progress
 from jatom.formats.recorder import Recorder
-from jatom.models.base import Model, scalar_parameters, with_parameters
+from jatom.models.base import Model
+from jatom.models.fields import scalar_parameters, with_parameters
 from jatom.observables.result import Result, is_traced
 from jatom.observables.solution import Solution
 from jatom.scf.layout import lanes_of

@@ -8,10 +8,11 @@ import numpy as np
 from jax import Array
 
 from jatom.formats.recorder import Recorder
-from jatom.models.base import scalar_parameters, with_parameters
+from jatom.models.fields import scalar_parameters, with_parameters
 from jatom.observables.result import Result
-from jatom.observables.solution import Solution, describe_status, take
+from jatom.observables.solution import Solution, take
 from jatom.optimise.newton import Outcome
+from jatom.scf.status import Status
 from jatom.verbs.parameters import from_vector
 
 _CAUSES = {
@@ -57,7 +58,7 @@ class Fit(Result):
     converged: Array
     energy_above_hf: Array | None
     _outcome: Array
-    _reference: Array | None  # the code and the lane of each Hartree-Fock solution's verdict
+    _reference: Array | None  # the `Status` of each Hartree-Fock solution
     names: tuple[str, ...] = eqx.field(static=True)
     criterion: str = eqx.field(static=True)
     _free: tuple[str, ...] = eqx.field(static=True)
@@ -77,11 +78,9 @@ class Fit(Result):
         """`converged`, or the cause of failure; in a batch, an array of such texts."""
         start = self.solution.status
         if self._reference is not None:
-            code, lane = np.moveaxis(np.asarray(self._reference), -1, 0)
-            other = np.asarray(describe_status(self.solution._orbitals.system, code, lane), object)
-            start = np.where((start == "converged") & (code > 0), "Hartree-Fock " + other, start)[
-                ()
-            ]
+            code = np.asarray(self._reference)
+            texts = np.array([f"Hartree-Fock {x.describe('a shell')}" for x in Status], object)
+            start = np.where((start == "converged") & (code > 0), texts[code], start)[()]
         if np.ndim(start) > np.ndim(self._outcome):
             failed = [
                 f"{cause} (atom {i})" for i, cause in enumerate(start) if cause != "converged"

@@ -91,7 +91,7 @@ def fit(
         exact = solve(atoms, HartreeFock(), **options)
         xp, verdict = namespace(exact), exact._orbitals.verdict
         hartree_fock = xp.asarray(exact.energy_hf)
-        reference = xp.broadcast_to(xp.stack([verdict.code, verdict.lane], axis=-1), (*shape, 2))
+        reference = xp.broadcast_to(xp.asarray(verdict.code), shape)
         if criterion == "match-hf":
             data = namespace(hartree_fock).broadcast_to(hartree_fock, shape)
 
@@ -110,7 +110,7 @@ def fit(
     longest = method.max_steps if is_traced(search) else np.max(search.steps)
     converged = search.outcome == Outcome.CONVERGED
     if reference is not None:
-        solved = reference[..., 0] == Status.CONVERGED
+        solved = reference == Status.CONVERGED
         converged = converged & (solved.all() if shared else solved)
     fields = {
         "objective": best.value,

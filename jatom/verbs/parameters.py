@@ -11,8 +11,8 @@ from jax import Array
 
 from jatom.batch.cases import namespace
 from jatom.errors import InputError
-from jatom.models.base import (
-    Model,
+from jatom.models.base import Model
+from jatom.models.fields import (
     check_names,
     is_real,
     parameter_names,

@@ -14,7 +14,8 @@ from jatom.batch.cases import arrange, batch_shape
 from jatom.batch.refining import run_accurately
 from jatom.batch.runner import Progress
 from jatom.errors import InputError
-from jatom.models.base import Model, scalar_parameters
+from jatom.models.base import Model
+from jatom.models.fields import scalar_parameters
 from jatom.observables.integrals import moment
 from jatom.observables.result import is_traced
 from jatom.observables.solution import Solution, solve_case

@@ -10,12 +10,13 @@ from jatom.batch.cases import Cases, arrange, check_model
 from jatom.batch.refining import run_accurately
 from jatom.batch.runner import Progress
 from jatom.errors import warn_if_inaccurate
-from jatom.models.base import Model, array_parameters
+from jatom.models.base import Model
+from jatom.models.fields import array_parameters
 from jatom.models.xalpha import XAlpha
 from jatom.observables.result import Origin, is_traced, require_float64
 from jatom.observables.solution import Solution, solve_case, trim
 from jatom.scf.solver import Case
-from jatom.species.settings import Options, Settings
+from jatom.species.settings import NonlocalSettings, Options, Settings
 from jatom.verbs.parameters import as_vector
 
 
@@ -43,6 +44,7 @@ def solve(
         model: The exchange model; `XAlpha()` by default. Parameters that are arrays broadcast
             against the batch of atoms, as in NumPy.
         progress: Called with the number of cases done and their total.
+        spin: Let each spin have orbitals of its own. A plain shell fills its majority spin first.
         dirac: Solve the Dirac equation, not Schrödinger's.
         c: The speed of light, in atomic units.
         nucleus: `point`, `uniform` or `surface`; a finite one has radius 1.2 A^(1/3) fm.
@@ -66,6 +68,8 @@ def understand(
     require_float64()
     model, settings = XAlpha() if model is None else model, Settings(**options)
     check_model(model, settings)
+    if settings.spin and model._is_nonlocal():
+        settings = NonlocalSettings(**options)
     return as_atoms(atoms), model, settings
 
 

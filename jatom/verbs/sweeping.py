@@ -20,13 +20,8 @@ from jatom.errors import InputError, warn_if_inaccurate
 from jatom.formats.dataset import as_dataset
 from jatom.formats.labels import as_typed
 from jatom.formats.report import Report, Variable
-from jatom.models.base import (
-    Model,
-    array_parameters,
-    check_names,
-    scalar_parameters,
-    with_parameters,
-)
+from jatom.models.base import Model
+from jatom.models.fields import array_parameters, check_names, scalar_parameters, with_parameters
 from jatom.observables.result import QUANTITIES, Origin, is_traced
 from jatom.observables.solution import solve_case
 from jatom.runs.checkpoint import Arrays

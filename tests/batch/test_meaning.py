@@ -12,6 +12,7 @@ import pytest
 import jatom
 from jatom.batch import programs
 from jatom.batch.skeleton import take_apart
+from jatom.species.settings import Settings
 
 FACTOR, TABLE, TARGET = 1.0, np.ones(2000), -0.5
 OPTIONS = {"factors": [1.0]}
@@ -37,7 +38,7 @@ def model_of(function):
 
 
 def meaning(model):
-    return take_apart(model, [(192, 8)], dirac=False)[0].meaning
+    return take_apart(model, [(192, 8)], Settings())[0].meaning
 
 
 @jax.jit

@@ -117,7 +117,7 @@ def test_a_range_holds_the_numbers_as_they_are_typed():
 @pytest.mark.parametrize("name", MODELS)
 def test_the_catalogue_agrees_with_the_classes(name):
     from jatom.formats.json_format import model_name
-    from jatom.models.base import scalar_parameters
+    from jatom.models.fields import scalar_parameters
     from jatom.models.hartree import OrbitalDependent
     from jatom.verbs.parameters import all_parameters
 

@@ -1,0 +1,108 @@
+"""Sums and multiples of models. Each is a model of its own, with all its terms' parameters."""
+
+import dataclasses
+import itertools
+import types
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+
+from jatom.errors import InputError
+from jatom.models.fields import parameter_names, scalar_parameters, with_parameters
+
+
+class _Term(NamedTuple):
+    bare: Any  # the model without its parameters
+    names: tuple[tuple[str, str], ...]  # of each parameter, in the term and in the sum
+
+
+class _Sum:
+    """The methods of a sum, each of which adds up those of its terms."""
+
+    _terms: tuple[_Term, ...]
+    _weight: str | None  # the name of the factor on all of them
+
+    def _total(self, method: Callable[[Any], Any], absent: Any = None) -> Any:
+        parts = [method(term) for term in self._parts()]
+        parts = [absent if part is None else part for part in parts]
+        if any(part is None for part in parts):
+            return None
+        weight = getattr(self, self._weight) if self._weight else 1.0
+        return jax.tree.map(lambda *each: weight * sum(each), *parts)
+
+    def _parts(self) -> list:
+        return [
+            with_parameters(bare, {own: getattr(self, name) for own, name in names})
+            for bare, names in self._terms
+        ]
+
+    def potential(self, density: Any) -> Any:
+        return self._total(lambda term: term.potential(density))
+
+    def energy(self, density: Any) -> Any:
+        return self._total(lambda term: term.energy(density))
+
+    def _spin_potentials(self, *densities: Any) -> Any:
+        return self._total(lambda term: tuple(term._spin_potentials(*densities)))
+
+    def _spin_energy(self, *densities: Any) -> Any:
+        return self._total(lambda term: term._spin_energy(*densities))
+
+    def _at_spin_point(self, *variables: Any) -> Any:
+        return self._total(lambda term: term._at_spin_point(*variables))
+
+    def _is_nonlocal(self) -> bool:
+        return any(term._is_nonlocal() for term in self._parts())
+
+    def _exact_share(self) -> Any:
+        if all(term._exact_share() is None for term in self._parts()):
+            return None
+        return self._total(lambda term: term._exact_share(), absent=0.0)
+
+
+def compose(base: type, models: list, *weight: Any) -> Any:
+    """The sum of these, times any `weight`. A name that is taken gets a suffix, as `beta_2`."""
+    values: dict[str, Any] = {}
+
+    def add(name: str, value: Any) -> str:
+        choices = itertools.chain([name], (f"{name}_{i}" for i in itertools.count(2)))
+        values[name := next(choice for choice in choices if choice not in values)] = value
+        return name
+
+    terms, scalars = [], []
+    free: list[str] = []
+    for model in models:
+        if not getattr(model, "_is_term", True):
+            raise InputError(
+                f"{type(model).__name__} cannot be added or scaled: its orbitals have no common "
+                "potential. For a share of Hartree-Fock's exchange, add ExactExchange"
+            )
+        names = {name: add(name, getattr(model, name)) for name in parameter_names(model)}
+        terms.append(_Term(with_parameters(model, dict.fromkeys(names)), tuple(names.items())))
+        scalars += [names[name] for name in scalar_parameters(model)]
+        free += names.values() if model.free is None else [names[name] for name in model.free]
+    factor = [add("weight", value) for value in weight]
+    kind = _declare(base, tuple(terms), tuple(scalars + factor), tuple(free or factor), *factor)
+    return kind(**values, latter=any(model.latter for model in models))
+
+
+@lru_cache(maxsize=256)
+def _declare(
+    base: type, terms: tuple[_Term, ...], scalars: tuple, free: tuple, weight: str | None = None
+) -> type:
+    names = [name for term in terms for _, name in term.names] + [weight] * bool(weight)
+    title = "+".join(type(term.bare).__name__ for term in terms)
+    body: dict[str, Any] = {
+        "__module__": "composed",  # not jatom's, so that it is known by what it computes
+        "__annotations__": {name: float if name in scalars else Any for name in names},
+        "free": free,
+        "refinement": max(term.bare.refinement for term in terms),
+        "_terms": terms,
+        "_weight": weight,
+        **{name: dataclasses.field(kw_only=True) for name in names},
+        **{name: x for name, x in vars(_Sum).items() if isinstance(x, types.FunctionType)},
+    }
+    title = f"{weight}*({title})" if weight else title
+    return types.new_class(title, (base,), exec_body=lambda namespace: namespace.update(body))

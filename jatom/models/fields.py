@@ -1,0 +1,110 @@
+"""A model's fields: which are parameters, and how they are checked and replaced."""
+
+import dataclasses
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from jatom.errors import InputError
+from jatom.models.number import Number
+
+
+def is_real(leaf: Any) -> bool:
+    """Whether a leaf of a model is a number, or array of them, that can be varied."""
+    return isinstance(leaf, float) or eqx.is_inexact_array(leaf)
+
+
+def is_parameter_array(leaf: Any) -> bool:
+    """Whether a leaf of a model is passed to its program, and not compiled into it."""
+    return isinstance(leaf, float) or eqx.is_array(leaf)
+
+
+def parameter_names(model: eqx.Module) -> tuple[str, ...]:
+    """The fields that hold parameters."""
+    return tuple(f.name for f in dataclasses.fields(model) if not f.metadata.get("static"))
+
+
+def scalar_parameters(model: eqx.Module) -> tuple[str, ...]:
+    """The fields that hold one number for each case."""
+    fields = {f.name: f for f in dataclasses.fields(model)}
+    return tuple(name for name in parameter_names(model) if fields[name].type in (float, "float"))
+
+
+def array_parameters(model: eqx.Module) -> dict[str, list]:
+    """The other fields that hold something to vary, each with its floating-point leaves."""
+    names = [name for name in parameter_names(model) if name not in scalar_parameters(model)]
+    leaves = {name: [*filter(is_real, jax.tree.leaves(getattr(model, name)))] for name in names}
+    return {name: own for name, own in leaves.items() if sum(map(np.size, own))}
+
+
+def constants(model: eqx.Module) -> dict[str, Any]:
+    """The fields that hold a plain value, and cannot be varied."""
+    values = {f: getattr(model, f.name, None) for f in dataclasses.fields(model)}
+    return {
+        f.name: x
+        for f, x in values.items()
+        if f.name != "latter" and _is_plain(x) and (f.metadata.get("static") or _is_whole(x))
+    }
+
+
+def _is_plain(value: Any) -> bool:
+    if type(value) is tuple:
+        return all(map(_is_plain, value))
+    return isinstance(value, str | int) or (isinstance(value, float) and np.isfinite(value))
+
+
+def _is_whole(value: Any) -> bool:
+    return not any(map(is_real, jax.tree.leaves(value)))
+
+
+def check_names(model: eqx.Module, names: Any) -> None:
+    known = parameter_names(model)
+    for name in names:
+        if name not in known:
+            choices = f"it has {', '.join(known)}" if known else "it has none"
+            raise InputError(f"{type(model).__name__} has no parameter {name!r}: {choices}")
+
+
+def check_finite(model: eqx.Module) -> None:
+    for name in parameter_names(model):
+        for leaf in jax.tree.leaves(getattr(model, name)):
+            known = is_real(leaf) and not isinstance(leaf, jax.core.Tracer)
+            if known and not np.all(np.isfinite(leaf)):
+                bad = np.ravel(leaf)[~np.isfinite(np.ravel(leaf))][0]
+                raise InputError(f"{name} = {bad} in {type(model).__name__}: it must be finite")
+
+
+def with_parameters(model: eqx.Module, values: dict[str, Any]) -> Any:
+    """A copy of the model with these fields replaced."""
+    copy = object.__new__(type(model))
+    vars(copy).update(vars(model), **values)
+    return copy
+
+
+def as_number(name: str, value: Any) -> Any:
+    """Whole numbers and lists as floats, which can be differentiated."""
+    if isinstance(value, Array) and jnp.issubdtype(value.dtype, jnp.floating):
+        return value
+    if isinstance(value, Array):
+        return value.astype(float)
+    try:
+        if isinstance(value, str | bytes | None):
+            raise TypeError
+        array = np.asarray(value, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"{name} = {value!r}: it must be a number or an array of them") from None
+    return array if array.ndim else Number(array)
+
+
+def with_numbers(value: Any) -> Any:
+    """The floats of plain containers as `Number`s. Lists and dicts stay the user's own objects."""
+    if type(value) in (list, dict):
+        for key in range(len(value)) if type(value) is list else value:
+            value[key] = with_numbers(value[key])
+    if type(value) is tuple:
+        return tuple(map(with_numbers, value))
+    return Number(value) if type(value) is float else value

@@ -19,6 +19,7 @@ import numpy as np
 
 import jatom
 from experiments.report import RESULTS, table, write_page
+from experiments.tpss import TPSS
 
 MODELS = {
     "xalpha": "XAlpha",
@@ -27,6 +28,8 @@ MODELS = {
     "hartree": "Hartree",
     "hx": "HX",
 }
+NIST = {"LDA": ({}, 1.5e-6), "RLDA": ({"dirac": True}, 2e-6), "LSD": ({"spin": True}, 1.5e-6)}
+"""The options of each table, and the limit for its totals."""
 
 
 class Deviation(NamedTuple):
@@ -56,14 +59,15 @@ def nist(folder: Path, method: str) -> Iterator[Deviation]:
     """The atoms are named by charge alone, so this checks the default configurations too."""
     rows = read(folder / "nist_srd141_totals.csv", method=method)
     names = [row["symbol"] + "+" * int(row["charge"]) for row in rows]
-    solution = jatom.solve(names, jatom.LDA(), dirac=method == "RLDA", spin=method == "LSD")
-    limit = 2e-6 if method == "RLDA" else 1.5e-6
+    options, limit = NIST[method]
+    solution = jatom.solve(names, jatom.LDA(), **options)
     yield from totals(f"NIST {method}, total", limit, rows, solution.energy_functional)
 
     levels = defaultdict(dict)
     for row in read(folder / "nist_srd141_eigenvalues.csv", method=method):
         l = int(row["l"])
         side = "" if not row["kappa"] or l == 0 else "-" if int(row["kappa"]) > 0 else "+"
+        side += {"majority": "u", "minority": "d", "": ""}[row["spin"]]
         name = row["symbol"] + "+" * int(row["charge"])
         levels[name][row["n"] + "spdf"[l] + side] = float(row["eigenvalue_Ha"])
     for name, labels, own in zip(
@@ -74,9 +78,9 @@ def nist(folder: Path, method: str) -> Iterator[Deviation]:
             f"NIST {method}, worst eigenvalue", 5e-6, name, errors[np.argmax(abs(errors))]
         )
 
-    rows = read(folder / "dftatom_totals.csv", method=method)
-    energies = jatom.solve(atoms_of(rows), jatom.LDA(), dirac=method == "RLDA").energy_functional
-    yield from totals(f"dftatom {method}, total", 1e-7, rows, energies)
+    if rows := read(folder / "dftatom_totals.csv", method=method):
+        solution = jatom.solve(atoms_of(rows), jatom.LDA(), **options)
+        yield from totals(f"dftatom {method}, total", 1e-7, rows, solution.energy_functional)
 
 
 def exacting(folder: Path) -> Iterator[Deviation]:
@@ -119,6 +123,34 @@ def functionals(folder: Path) -> Iterator[Deviation]:
     yield from totals(
         "Fitted spline against OEP", 1e-4, rows, np.where(best.converged, best.energy, np.nan)
     )
+
+
+def rungs(folder: Path) -> Iterator[Deviation]:
+    """The range-separated hybrids of the last table are left out, since jatom has none."""
+    rows = read(folder / "dft_restricted_totals.csv", functional="rSCAN")
+    energies = jatom.solve(atoms_of(rows), jatom.RSCAN()).energy_functional
+    for row, own in zip(rows, totals("rSCAN up to Kr", 4e-6, rows, energies), strict=True):
+        yield own if int(row["Z"]) <= 36 else Deviation("rSCAN beyond Kr", 5e-5, *own[2:])
+
+    rows = read(folder / "dft_restricted_totals.csv", functional="PBE")
+    rows = [row | {"E_total_Ha": e} for row in rows if (e := row["E_total_atompaw_Ha"])]
+    energies = jatom.solve(atoms_of(rows), jatom.PBE(), accuracy=1e-7).energy_functional
+    yield from totals("ATOMPAW's PBE, at accuracy 1e-7", 1e-6, rows, energies)
+
+    models = {
+        "hyb_gga_xc_b3lyp": jatom.B3LYP(),
+        "mgga_x_tpss+mgga_c_tpss": TPSS(),
+        "lda_x+lda_c_pw": jatom.XAlpha() + jatom.PW92(),
+        "lda_x+gga_c_lyp": jatom.XAlpha() + jatom.LYP(),
+        "gga_x_pbe+gga_c_lyp": jatom.PBE(correlation=0) + jatom.LYP(),
+        "gga_x_pbe+gga_c_pbe": jatom.PBE(),
+    }
+    for name, model in models.items():
+        rows = read(folder / "dft_other_totals.csv", libxc_names=name)
+        solution = jatom.solve(atoms_of(rows), model, spin=rows[0]["spin_polarised"] == "1")
+        for own in totals(name, 1e-6, rows, solution.energy_functional):
+            rough = "tpss" in name and own.case == "Ne"  # docs/accuracy.md says why
+            yield Deviation("TPSS from a two-centre grid", 5e-6, *own[2:]) if rough else own
 
 
 def _case(row: dict) -> tuple[jatom.Atom, jatom.Model, str]:
@@ -181,10 +213,10 @@ def main() -> int:
     jatom.enable_cache()
 
     published = arguments.folder / "published"
-    deviations = [*nist(published, "LDA"), *nist(published, "RLDA")]
+    deviations = [deviation for method in NIST for deviation in nist(published, method)]
     if not arguments.nist:
         deviations += [*configurations(published), *exacting(published)]
-        deviations += [*hartree_fock(published), *functionals(published)]
+        deviations += [*hartree_fock(published), *functionals(published), *rungs(published)]
         deviations += independent(arguments.folder / "computed.json")
     print(summary(deviations))
     if not (arguments.check or arguments.nist):

@@ -1,6 +1,6 @@
 """Is `error` true? Seeded random cases at default settings, against a much finer and longer grid.
 
-    python -m experiments.errors [--share FRACTION] [--seed N]
+    python -m experiments.errors [--share FRACTION] [--seed N] [--first ROW]
 
 The results go to results/accuracy/errors.md, unless an option is given. The exit status is 1 if an
 estimate falls short.
@@ -20,7 +20,7 @@ from jatom.models.fields import scalar_parameters, with_parameters
 from jatom.scf import layout
 from jatom.scf.meshes import FINER
 
-DIRAC = {"dirac": True}
+DIRAC, SPIN = {"dirac": True}, {"spin": True}
 STUDY: list[tuple[str, dict[str, Any], int]] = [
     ("Xα", {}, 400),
     ("Xα", DIRAC, 300),
@@ -34,6 +34,9 @@ STUDY: list[tuple[str, dict[str, Any], int]] = [
     ("B88", {}, 80),
     *((name, {}, 70) for name in ("Xα, Latter", "Lindgren", "LDA", "KS-XC", "Spline", "HX")),
     *((name, {}, 40) for name in ("Hartree", "Hartree–Fock")),
+    *((name, {}, 40) for name in ("BLYP", "rSCAN", "PBE0", "BJ")),
+    *((name, SPIN, 60) for name in ("LDA", "Xαβ", "PBE")),
+    *((name, SPIN, 30) for name in ("r²SCAN", "B3LYP", "BJ", "Hartree–Fock")),
 ]
 TOTALS = "energy_hf", "energy_functional"
 
@@ -79,10 +82,8 @@ def compare(name: str, options: dict[str, Any], count: int, seed: list[int]) -> 
     found = solved(list(atoms), model, np.arange(count), **options)
     exact = reference(list(atoms), model, found, **options)
     true = np.abs(found.totals - exact.totals).max(axis=1)
-    compared, label = (
-        np.isfinite(true),
-        ", ".join([name, *("Dirac" if x is True else x for x in options.values())]),
-    )
+    compared = np.isfinite(true)
+    label = ", ".join([name, *(key if x is True else x for key, x in options.items())])
     short = [
         [
             label,
@@ -110,16 +111,15 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--share", type=float, default=1.0, help="of the cases")
     parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--first", type=int, default=0, help="the row to begin at")
     arguments = parser.parse_args()
     jatom.enable_cache()
     warnings.simplefilter("ignore")
-    layout._SHAPES = {
-        False: ((22, 480),),
-        True: ((36, 1500),),
-    }  # the same results, from fewer programs
+    # The same results, from fewer programs.
+    layout._SHAPES = {False: ((22, 480),), True: ((36, 1500),)}
 
     rows, shortfalls = [], []
-    for number, (name, options, count) in enumerate(STUDY):
+    for number, (name, options, count) in list(enumerate(STUDY))[arguments.first :]:
         row, short = compare(
             name, options, round(count * arguments.share), [arguments.seed, number]
         )

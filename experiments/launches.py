@@ -51,8 +51,8 @@ def energy(model: Callable[[jax.Array], jatom.Model], **options: bool) -> Callab
     return lambda x: jatom.solve(XENON, model(x), **options).energy_hf
 
 
-def hartree_fock(Z: jax.Array) -> jax.Array:
-    return jatom.solve(XENON.replace(Z=Z), jatom.HartreeFock()).energy_hf
+def of_Z(model: jatom.Model, **options: bool) -> Callable:
+    return jax.vmap(lambda Z: jatom.solve(XENON.replace(Z=Z), model, **options).energy_hf)
 
 
 # Each call; which of its outermost loops is meant; and the ceilings of launches and megabytes.
@@ -60,7 +60,13 @@ ROWS = {
     "Xα, self-consistency": (energy(jatom.XAlpha), 0, 120, 2.5),
     "Xα, Dirac": (energy(jatom.XAlpha, dirac=True), 0, 150, 5),
     "Xαβ": (energy(jatom.XAlphaBeta), 0, None, None),
-    "Hartree–Fock": (jax.vmap(hartree_fock), 2, None, None),
+    "Hartree–Fock": (of_Z(jatom.HartreeFock()), 2, None, None),
+    "LDA": (of_Z(jatom.LDA()), 0, None, None),
+    "LDA, spin": (of_Z(jatom.LDA(), spin=True), 0, None, None),
+    "PBE": (energy(jatom.PBE), 0, None, None),
+    "BJ": (energy(jatom.BJ), 0, None, None),
+    "r²SCAN": (energy(jatom.R2SCAN), 2, None, None),
+    "PBE0": (energy(jatom.PBE0), 2, None, None),
     "Xα gradient, linear solve": (jax.grad(lambda x: energy(jatom.XAlpha)(x).sum()), 2, None, None),
     "Xα fit": (lambda x: jatom.fit(XENON, jatom.XAlpha(x)).parameters, 0, 500, 12),
 }

@@ -7,6 +7,7 @@ unless `--points` asks for the first part alone. The exit status is 1 if that pa
 """
 
 import argparse
+import ctypes
 import sys
 
 import jax
@@ -16,6 +17,7 @@ from pyscf import dft, gto
 
 import jatom
 from experiments.report import RESULTS, table, write_page
+from experiments.tpss import TPSS
 from jatom.models.bj import becke_roussel
 
 FUNCTIONALS = {
@@ -28,8 +30,9 @@ FUNCTIONALS = {
     "mgga_x_r2scan,mgga_c_r2scan": jatom.R2SCAN(),
     "hyb_gga_xc_pbeh": jatom.PBE0(),
     "hyb_gga_xc_b3lyp": jatom.B3LYP(),
+    "mgga_x_tpss,mgga_c_tpss": TPSS(),
 }
-ATOMS = {"H": 1, "Li": 1, "N": 3}
+ATOMS = {"H": 1, "Li": 1, "N": 3, "Ne": 0}
 """With the excess of spin up."""
 LIMIT = 1e-7
 
@@ -38,14 +41,16 @@ def random_points(count: int = 2000) -> np.ndarray:
     """As PySCF takes them: [spin, (ρ, its gradient, τ), point]."""
     rng = np.random.default_rng(0)
     rho = 10 ** rng.uniform(-4, 3, count) * 10 ** rng.uniform(-2, 0, (2, count))
-    gradient = rho[:, None] ** (4 / 3) * rng.normal(size=(2, 3, count)) * 10 ** rng.uniform(-1, 1, count)
+    gradient = (
+        rho[:, None] ** (4 / 3) * rng.normal(size=(2, 3, count)) * 10 ** rng.uniform(-1, 1, count)
+    )
     single = np.sum(gradient**2, axis=1) / (8 * rho)
     tau = single + 4.56 * rho ** (5 / 3) * 10 ** rng.uniform(-3, 1, (2, count))
     return np.concatenate([rho[:, None], gradient, tau[:, None]], axis=1)
 
 
 def at_points(name: str, model: jatom.Model) -> tuple[float, float]:
-    """The largest errors of the energy density and of its derivatives by logarithms, over ρ^(4/3)."""
+    """The largest errors of the energy density and its logarithmic derivatives, over ρ^(4/3)."""
     points = random_points()
     rows = {"LDA": 0, "GGA": slice(4), "MGGA": slice(5)}[dft.libxc.xc_type(name)]
     energy, slopes = dft.libxc.eval_xc(name, points[:, rows], spin=1)[:2]
@@ -61,8 +66,6 @@ def at_points(name: str, model: jatom.Model) -> tuple[float, float]:
 
 def becke_johnson() -> float:
     """Libxc's potential, which PySCF's wrapper refuses for its Laplacian, by the C interface."""
-    import ctypes
-
     points, library = random_points(), dft.libxc._itrf
     rho, sigma, tau = points[0, 0], np.sum(points[0, 1:4] ** 2, axis=0), points[0, 4]
     laplacian = np.random.default_rng(1).normal(size=len(rho)) * 10 * tau
@@ -114,8 +117,8 @@ def main() -> int:
             f"Written by `python -m experiments.libxc`, with PySCF {pyscf.__version__} and Libxc "
             f"{dft.libxc.libxc_version()}.",
             "## At 2,000 random points with spin",
-            "The largest differences, over ρ^(4/3). Derivatives are by the logarithms of ρ, σ and τ. "
-            "For BJ it is that of the potential without its constant, over ρ^(1/3).",
+            "The largest differences, over ρ^(4/3). Derivatives are by the logarithms of ρ, σ and "
+            "τ. For BJ it is that of the potential without its constant, over ρ^(1/3).",
             pointwise,
             "## Spin-polarised atoms",
             "How far PySCF lies above jatom, in hartree, in even-tempered bases of two ratios. The "

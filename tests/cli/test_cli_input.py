@@ -127,7 +127,7 @@ def test_the_catalogue_agrees_with_the_classes(name):
     assert entry.defaults == {key: getattr(model, key) for key in scalar_parameters(model)}
     assert entry.parameters == all_parameters(model)
     assert entry.free == (model.free or all_parameters(model))
-    assert entry.common != isinstance(model, OrbitalDependent)
+    assert entry.common != (isinstance(model, OrbitalDependent) or model._is_nonlocal())
     assert entry.functional == (type(model).energy is not jatom.Model.energy or name == "hf")
 
 

@@ -1,0 +1,60 @@
+"""Each rung of functionals on the whole table, with and without spin: does it converge, how fast?
+
+    python -m experiments.rungs
+
+The results go to results/speed/rungs.md. The exit status is 1 if an atom fails.
+"""
+
+import sys
+import time
+import warnings
+from typing import Any
+
+import jax
+import numpy as np
+
+import jatom
+from experiments.report import RESULTS, processor, table, write_page
+
+MODELS = "LDA", "PBE", "BLYP", "BJ", "RSCAN", "R2SCAN", "PBE0", "B3LYP", "HartreeFock"
+
+
+def seconds(model: jatom.Model, **options: Any) -> float:
+    start = time.perf_counter()
+    jax.block_until_ready(jatom.solve("1-92", model, **options))
+    return time.perf_counter() - start
+
+
+def measure(name: str, **options: Any) -> tuple[list, bool]:
+    """The time is the best of three turns, each beside a plain LDA table."""
+    model = getattr(jatom, name)()
+    solution = jatom.solve("1-92", model, **options)
+    turns = [(seconds(model, **options), seconds(jatom.LDA())) for _ in range(3)]
+    own, plain = np.min(turns, axis=0)
+    passes, error = np.mean(solution.iterations), np.nanmax(solution.error)
+    row = [np.sum(solution.converged), f"{passes:.0f}", f"{error:.0e}", f"{own / plain:.1f}"]
+    print(name, options, *row, flush=True)
+    return row, bool(np.all(solution.converged))
+
+
+def main() -> int:
+    jatom.enable_cache()
+    warnings.simplefilter("ignore", jatom.AccuracyWarning)
+    rows, converged = [], []
+    for name in MODELS:
+        for spin in False, True:
+            row, ok = measure(name, spin=spin)
+            rows.append([name + ", spin" * spin, *row])
+            converged.append(ok)
+    blocks = [
+        "# The rungs, for Z = 1–92",
+        f"Written by `python -m experiments.rungs` on {processor()}, JAX {jax.__version__}. Times "
+        "are of compiled programs at default settings, with any refinement of the mesh.",
+        table(["Model", "Converged", "Passes", "Largest `error`", "Time, to LDA's"], rows),
+    ]
+    write_page(RESULTS / "speed/rungs.md", blocks)
+    return not all(converged)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

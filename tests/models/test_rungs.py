@@ -1,0 +1,114 @@
+"""Functionals in Libxc's variables: at points, in atoms, composed and differentiated."""
+
+import jax
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import jatom
+from jatom import B3LYP, BJ, PBE0, R2SCAN, RSCAN, ExactExchange, InputError, solve
+from jatom.models.fields import scalar_parameters, with_parameters
+
+POINT = (0.3, 0.1), (0.0725, -0.004, 0.0093), (0.4, 0.09)
+LIBXC = {  # the energy per unit volume there, from Libxc 7.1.2
+    "LDA": -0.2535115968850194,
+    "PW92": -0.023299832211409997,
+    "B88": -0.23231137397563228,
+    "PBE": -0.2542479882865919,
+    "BLYP": -0.24653815634551088,
+    "RSCAN": -0.2640129654857248,
+    "R2SCAN": -0.2631986152904931,
+    "PBE0": -0.19626476372533766,
+    "B3LYP": -0.20306721491319038,
+}
+slow = pytest.mark.slow
+
+
+@pytest.mark.parametrize("name", LIBXC)
+def test_libxcs_value_and_finite_slopes_at_the_limits(name):
+    """The limits are an empty tail, full polarisation, one orbital and no gradient."""
+    rho = np.array([[1e-30, 0.2, 0.2, 1e-12, 1.0], [1e-30, 1e-30, 0.2, 1e-30, 1.0]])
+    slope = -2 * rho * [1, 1, 1, 1, 0]
+    limits = rho, slope[[0, 0, 1]] * slope[[0, 1, 1]], slope**2 / (8 * rho)
+    points = [tuple(np.column_stack(x)) for x in zip(POINT, limits, strict=True)]
+    evaluate = jax.value_and_grad(getattr(jatom, name)()._at_spin_point, (0, 1, 2))
+    values, slopes = jax.jit(jax.vmap(evaluate))(*points)
+    assert values[0] == pytest.approx(LIBXC[name], rel=1e-8)
+    assert np.isfinite([values, *jax.tree.leaves(slopes)]).all()
+
+
+def test_rscan_totals():
+    # From the program atomSFE, good to 1e-7.
+    found = solve("H,Li,Ne", RSCAN())
+    assert_allclose(found.energy_functional, [-0.45286036, -7.46663547, -128.97239246], 0, 2e-7)
+
+
+@slow
+def test_b3lyp_with_spin_on_a_closed_shell():
+    # From the program HelFEM.
+    assert_allclose(solve("He", B3LYP(), spin=True).energy_functional, -2.9152186629, 0, 1e-8)
+
+
+def test_exact_exchange_alone_is_hartree_fock_for_closed_shells():
+    # Cinal, J. Math. Chem. 58, 1571 (2020).
+    found = solve("He,Ne", ExactExchange())
+    assert_allclose(found.energy_functional, [-2.861679996, -128.547098109], rtol=0, atol=1e-7)
+
+
+@slow
+def test_a_share_of_no_exact_exchange_gives_the_local_solution():
+    """Generalised Kohn-Sham and a local potential share no operator."""
+    found = solve("N,Cr", jatom.PBE() + ExactExchange(0.0), spin=True)
+    local = solve("N,Cr", jatom.PBE(), spin=True)
+    assert_allclose(found.energy_functional, local.energy_functional, rtol=0, atol=1e-6)
+    assert_allclose(found.eigenvalues[0, :5], local.eigenvalues[0, :5], rtol=0, atol=1e-5)
+
+
+def test_terms_compose():
+    built = jatom.PBE() + ExactExchange(0.25) - 0.25 * jatom.PBE(correlation=0)
+    assert built._exact_share() == 0.25
+    assert built._at_spin_point(*POINT) == pytest.approx(LIBXC["PBE0"], rel=1e-8)
+    # Čertík, Pask and Vackář, Comput. Phys. Commun. 184, 1777 (2013).
+    found = solve("Ne", 0.5 * jatom.XAlpha(4 / 3) + jatom.VWN())
+    assert found.energy_functional == pytest.approx(-128.23348127, abs=1e-7)
+    assert set(found.parameters) == {"alpha", "weight"}
+
+
+def test_becke_johnson_is_exact_for_one_electron():
+    """For any γ the hole is hydrogen's own, and the two roots cancel."""
+    found = solve("H,Li2+", BJ(), spin=True)
+    assert_allclose(found.eigenvalues[:, 0], [-0.5, -4.5], rtol=0, atol=1e-6)
+    assert_allclose(found.energy_hf, [-0.5, -4.5], rtol=0, atol=1e-8)
+
+
+@slow
+@pytest.mark.parametrize(
+    ("mode", "model", "spin"), [(jax.jacrev, R2SCAN(), False), (jax.jacfwd, PBE0(), True)]
+)
+def test_derivatives_by_every_parameter(mode, model, spin):
+    names = scalar_parameters(model)
+
+    def f(x):
+        varied = with_parameters(model, dict(zip(names, x, strict=True)))
+        found = solve("N", varied, spin=spin, tolerance=1e-11)
+        return [found.energy_functional, found.energy_hf, found.eigenvalues[..., 2]]
+
+    x = np.array([getattr(model, name) for name in names])
+    steps = np.diag(1e-3 * x)
+    differences = np.subtract(f(x[:, None] + steps), f(x[:, None] - steps)) / (2e-3 * x)
+    assert_allclose(np.array(mode(f)(x)) * x, differences * x, rtol=1e-4, atol=2e-8)
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda: solve("Ne", R2SCAN(), dirac=True), "R2SCAN with dirac"),
+        (lambda: solve("Ne", BJ(), dirac=True), "tau with dirac"),
+        (lambda: solve("Ne", PBE0(latter=True)), "PBE0 with latter"),
+        (lambda: solve("Ne", jatom.XAlphaBeta() + ExactExchange()), "XAlphaBeta cannot be a term"),
+        (lambda: jatom.HartreeFock() + jatom.LYP(), "add ExactExchange"),
+    ],
+)
+def test_what_has_no_meaning_is_refused(call, cause):
+    with pytest.raises(InputError, match=cause):
+        call()

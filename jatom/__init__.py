@@ -38,6 +38,7 @@ _NAMES = {
     "models.hartree": "Hartree",
     "models.hx": "HX",
     "models.hartree_fock": "HartreeFock",
+    "models.external": "Confinement",
     "observables.solution": "Solution",
     "batch.atom": "Atom Atoms atoms",
     "batch.cache": "enable_cache",

@@ -14,7 +14,9 @@ from jatom.batch.skeleton import Skeleton, take_apart
 from jatom.errors import InputError
 from jatom.models.base import Model
 from jatom.models.fields import check_finite, scalar_parameters
-from jatom.models.hartree import Hartree, OrbitalDependent
+from jatom.models.hartree import Hartree
+from jatom.models.hartree_fock import HartreeFock
+from jatom.models.placed import inner
 from jatom.observables.result import is_traced
 from jatom.scf.layout import Layout, lay_out
 from jatom.scf.meshes import Refinement
@@ -64,14 +66,16 @@ def check_model(model: Model, settings: Settings) -> None:
         raise InputError(
             f"the model must be an instance of jatom.Model, such as XAlpha(), not {model!r}"
         )
-    name, is_nonlocal = type(model).__name__, model._is_nonlocal()
-    if settings.dirac and (is_nonlocal or isinstance(model, OrbitalDependent)):
-        raise InputError(f"{name} with dirac is not supported: it has no Dirac form")
+    check_finite(model)
+    model = inner(model)
+    name, is_nonlocal, option = type(model).__name__, model._is_nonlocal(), settings.relativity
+    is_dirac_fock = settings.dirac and isinstance(model, HartreeFock)
+    if option and (is_nonlocal or isinstance(model, Hartree)) and not is_dirac_fock:
+        raise InputError(f"{name} with {option} is not supported: it has no such form")
     if settings.spin and isinstance(model, Hartree):
         raise InputError(f"{name} with spin is not supported: it has no spin form")
     if model.latter and is_nonlocal:
         raise InputError(f"{name} with latter is not supported: it has no local potential")
-    check_finite(model)
 
 
 def batch_shape(selection: Atom | Atoms, model: Model) -> tuple[int, ...]:

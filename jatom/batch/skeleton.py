@@ -13,9 +13,11 @@ from jatom.models.fields import is_parameter_array, scalar_parameters, with_para
 from jatom.models.hartree import Hartree, Shells
 from jatom.models.hartree_fock import HartreeFock
 from jatom.models.own import is_own
+from jatom.models.placed import inner, surroundings
 from jatom.models.xc import on_radius
 from jatom.radial.mesh import Mesh
 from jatom.radial.stencils import REACH
+from jatom.scf.surroundings import at_radii
 from jatom.species.settings import Settings
 
 
@@ -49,10 +51,15 @@ def take_apart(
     is_nonlocal = model._is_nonlocal()
 
     def computed(arrays: list, numbers: dict[str, Any], inputs: list) -> Any:
-        return [_computed(skeleton.fill(arrays, numbers), is_nonlocal, *each) for each in inputs]
+        filled = skeleton.fill(arrays, numbers)
+        found = [_computed(inner(filled), is_nonlocal, *each) for each in inputs]
+        if (external := surroundings(filled).external) is not None:
+            found += [at_radii(external, shells.mesh.r[:, 0]) for *_, shells in inputs]
+        return found
 
     # All that jatom reads of a model, besides what it computes.
-    kinds = isinstance(model, Hartree), isinstance(model, HartreeFock), model.latter
+    alone, sized = inner(model), [x is not None for x in surroundings(model)]
+    kinds = isinstance(alone, Hartree), isinstance(alone, HartreeFock), alone.latter, sized
     defaults = [getattr(type(model), name, None) for name in scalars]
     names = [jax.tree_util.keystr(path) for path, leaf in paths if is_parameter_array(leaf)]
     inputs = [_inputs(*size, settings) for size in sorted(set(sizes))]
@@ -81,7 +88,7 @@ def _inputs(points: int, lanes: int, settings: Settings) -> tuple:
     each = _blank(lanes)
     shells = Shells(mesh, each, each, each, _blank(points, lanes), each)
     values = [([_blank(points)] * 5, _blank())] * (1 + settings.spin)
-    return values, _blank() if settings.dirac else None, shells
+    return values, _blank() if settings.relativity else None, shells
 
 
 def _blank(*shape: int, dtype: Any = float) -> Any:

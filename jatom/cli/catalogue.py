@@ -10,7 +10,7 @@ class Entry(NamedTuple):
     defaults: dict[str, float]
     free: tuple[str, ...] = ()  # what `fit` varies unless told otherwise
     arrays: tuple[str, ...] = ()  # parameters that can be fitted but not set
-    common: bool = True  # whether all orbitals share one potential, as Dirac and Latter need
+    common: bool = True  # whether all orbitals share one potential, as Latter's tail needs
     functional: bool = True  # whether it has an `energy_functional`
 
     @property
@@ -57,7 +57,7 @@ OBSERVABLES = {
     "slater": "F^k and G^k of each pair of orbitals, for the allowed k",
     "moments": "<r^n> of each orbital, for n in --powers",
     "overlaps": "<a|b> of orbitals with the same angular part",
-    "spin-orbit": "zeta of each orbital (not with --dirac)",
+    "spin-orbit": "zeta of each orbital (not with relativity)",
     "corrections": "mass-velocity, Darwin and correlation terms, and Cowan's total",
     "scattering": "X-ray scattering factors at --s-values",
     "susceptibility": "the diamagnetic susceptibility",

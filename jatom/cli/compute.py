@@ -20,9 +20,11 @@ from jatom.formats.report import Report, concatenate
 from jatom.formats.schema import pack, unpack
 from jatom.models.base import Model
 from jatom.models.fields import with_parameters
+from jatom.models.placed import Surroundings, place
 from jatom.runs.checkpoint import Arrays, saved_identity
 from jatom.runs.fingerprint import digest
 from jatom.runs.plan import BLOCK_CASES, Block, Plan
+from jatom.verbs.solving import with_sizes
 
 _MOST_BLOCKS = 4096
 
@@ -86,12 +88,16 @@ def _model(request: Request) -> Any:
     """The model, in which a parameter that differs between the cases is an array."""
     columns = {name: request.values_of(name) for name in request.entry.defaults}
     fields: dict[str, Any] = {name: x if len(set(x)) > 1 else x[0] for name, x in columns.items()}
+    around = {name: fields.pop(name) for name in request.surroundings}
+    with_sizes(request.settings, around)
+    if "r0" in around:
+        around["external"] = jatom.Confinement(around.pop("r0"), around.pop("exponent"))
     if request.own:
         numbers = {name: np.array(x) if np.ndim(x) else x for name, x in fields.items()}
-        return with_parameters(request.own[1], numbers)
+        return place(with_parameters(request.own[1], numbers), Surroundings(**around))
     if request.latter is not None:
         fields["latter"] = request.latter
-    return getattr(jatom, request.entry.class_name)(**fields)
+    return place(getattr(jatom, request.entry.class_name)(**fields), Surroundings(**around))
 
 
 def _block(request: Request, model: Model, block: Block) -> Arrays:

@@ -56,10 +56,10 @@ def _solve(request: Request, args: Namespace) -> dict[str, Any]:
     asked = names(",".join(args.show).lower()) if args.show else []
     for name in asked:
         check_choice("quantity for --show", name, [*OBSERVABLES, "all"])
-    if request.settings.dirac and "spin-orbit" in asked:
-        raise InputError("--show spin-orbit with --dirac is not supported: the j levels hold it")
+    if (flag := request.settings.relativity.replace("_", "-")) and "spin-orbit" in asked:
+        raise InputError(f"--show spin-orbit with --{flag} is not supported: leave that out")
     if "all" in asked:
-        left_out = [*ON_GRID, "spin-orbit"] if request.settings.dirac else ON_GRID
+        left_out = [*ON_GRID, "spin-orbit"] if flag else ON_GRID
         asked += [name for name in OBSERVABLES if name not in left_out]
     options: dict[str, Any] = {"show": [name for name in OBSERVABLES if name in asked]}
     if args.powers is not None:
@@ -78,9 +78,9 @@ def _fit(request: Request, args: Namespace) -> dict[str, Any]:
             f"--criterion match-hf with {request.model} is not supported: "
             "it has no energy_functional"
         )
-    if request.settings.dirac and (args.compare_hf or args.criterion == "match-hf"):
+    if request.settings.scalar_relativistic and (args.compare_hf or args.criterion == "match-hf"):
         flag = "--compare-hf" if args.compare_hf else "--criterion match-hf"
-        raise InputError(f"{flag} with --dirac is not supported: hf has no Dirac form")
+        raise InputError(f"{flag} with --scalar-relativistic is not supported: hf has no such form")
     if args.max_steps is not None:
         check_range("--max-steps", args.max_steps, 0, 100_000, whole=True)
     for name in request.entry.defaults if args.shared else ():

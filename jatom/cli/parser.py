@@ -140,9 +140,13 @@ def _output(parser: argparse.ArgumentParser, plot: bool) -> None:
 def _physics(add: Any) -> None:
     add("--spin", action="store_true", help="let each spin have orbitals of its own")
     add("--dirac", action="store_true", help="solve the Dirac equation")
+    add("--scalar-relativistic", action="store_true", help="solve that of Koelling and Harmon")
     add("--c", metavar="VALUE", help="the speed of light (default: 137.0359895)")
-    add("--nucleus", metavar="KIND", help="point (default), uniform or surface")
+    add("--nucleus", metavar="KIND", help="point (default), uniform, surface, gaussian or fermi")
     add("--mass-number", metavar="A", help="sizes a finite nucleus (default: the element's)")
+    add("--rms-radius", metavar="FM", help="or this does, in femtometres")
+    add("--confine", metavar="R0:POWER", help="add the potential (r/R0)^POWER, in atomic units")
+    add("--wall", metavar="BOHR", help="put the atom in a hard sphere")
     add(
         "--open-shells", metavar="RULE", help="j levels under --dirac: shared (default) or lowest-j"
     )

@@ -15,7 +15,7 @@ from jatom.cli.values import assignments, check_choice, number
 from jatom.errors import InputError
 from jatom.lists.case_list import Case, read_case_list
 from jatom.species import parse_selection
-from jatom.species.settings import Grid, Settings
+from jatom.species.settings import SIZES, Grid, Settings, check_range
 
 
 @dataclass
@@ -36,6 +36,7 @@ class Request:
     checkpoint: Path | None = None
     scheduler: str | None = None
     own: tuple[ModelFile, Any] | None = None  # a user's file, and the model that was made of it
+    surroundings: tuple[str, ...] = ()  # the parameters in `entry` that are not the model's
 
     def check_parameters(self, names: Iterable[str], *, scalar: bool) -> None:
         for name in names:
@@ -65,10 +66,18 @@ def read_request(args: Namespace) -> Request:
     else:
         check_choice("model", model := args.model.lower(), [*MODELS, "FILE.py:Class"])
         entry = MODELS[model]
-    if settings.dirac and not entry.common:
-        raise InputError(f"{model} with --dirac is not supported: it has no Dirac form")
+    if settings.relativity and not entry.common and not (settings.dirac and model == "hf"):
+        flag = "--" + settings.relativity.replace("_", "-")
+        raise InputError(f"{model} with {flag} is not supported: it has no such form")
     if args.latter and not entry.common:
         raise InputError(f"{model} with --latter is not supported: it has no common potential")
+
+    around = _read_surroundings(args.confine, settings)
+    if taken := around.keys() & set(entry.parameters):
+        raise InputError(
+            f"{model} has a {min(taken)} of its own: rename it, or call jatom in Python"
+        )
+    entry = entry._replace(defaults=entry.defaults | around)
 
     cases = _read_cases(args.atoms, args.config, entry, out)
     for species in dict.fromkeys(case.species for case in cases):
@@ -79,7 +88,7 @@ def read_request(args: Namespace) -> Request:
     )
     request.check_parameters(given, scalar=True)
     request.params = {name: number(f"--set {name}", text) for name, text in given.items()}
-    request.own = own
+    request.own, request.surroundings = own, tuple(around)
     return request
 
 
@@ -92,10 +101,23 @@ def _read_settings(args: Namespace) -> Settings:
 
     grid = given("points") | numbers("r_min", "r_max")
     return Settings(
-        **given("dirac", "spin", "nucleus", "open_shells", "max_iterations"),
-        **numbers("c", "mass_number", "tolerance", "accuracy"),
+        **given("dirac", "spin", "scalar_relativistic", "nucleus", "open_shells", "max_iterations"),
+        **numbers("c", "mass_number", "tolerance", "accuracy", *SIZES),
         grid=Grid(**grid) if grid else None,
     )
+
+
+def _read_surroundings(confine: str | None, settings: Settings) -> dict[str, float]:
+    """Their parameters, which can be scanned, fitted and listed as the model's are."""
+    found = {}
+    if confine is not None:
+        if confine.count(":") != 1:
+            raise InputError(f"--confine {confine}: write it as R0:POWER, such as 5:2")
+        r0, exponent = (number("--confine", text) for text in confine.split(":"))
+        check_range("R0 of --confine", r0, 1e-3, 1e6)
+        check_range("POWER of --confine", exponent, 1e-3, 1000)
+        found = {"r0": r0, "exponent": exponent}
+    return found | {name: size for name in SIZES if (size := getattr(settings, name))}
 
 
 def _read_cases(atoms: str, config: str | None, entry: Entry, out: Path | None) -> list[Case]:

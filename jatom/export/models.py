@@ -38,7 +38,8 @@ def load_model(
         raise InputError(f"load_model takes a result file or its Dataset, not {type(source)}")
     if atom is not None:
         table = table.isel(atom=_position(table, atom))
-    names = [name for name in table.attrs["parameters"].split(",") if name]
+    others = ["", *table.attrs.get("surroundings", "").split(",")]
+    names = [name for name in table.attrs["parameters"].split(",") if name not in others]
     values = {name: _value(table, name) for name in names}
     entries = {name: x for name, x in values.items() if f"{name}_entry" in table[name].dims}
     fixed = json.loads(table.attrs.get("constants", "{}"), object_hook=_with_tuples)

@@ -105,9 +105,10 @@ def _overlaps(out: Recorder, s: Solution) -> None:
 
 
 def _corrections(out: Recorder, s: Solution) -> None:
-    """Cowan's. The Dirac equation already holds the relativistic ones."""
+    """Cowan's. A relativistic equation already holds the relativistic ones."""
     report = out.report
-    terms = {"energy_relativistic": [] if s._orbitals.system.dirac else ["mass_velocity", "darwin"]}
+    plain = not s._orbitals.system.relativistic
+    terms = {"energy_relativistic": ["mass_velocity", "darwin"] * plain}
     terms["energy_correlation"] = ["correlation"]
     total = report["energy_hf"]
     for whole, parts in terms.items():

@@ -10,7 +10,7 @@ import numpy as np
 
 from jatom.formats.json_format import model_name
 from jatom.formats.report import SPARSE, Report, is_blank
-from jatom.species.settings import Settings
+from jatom.species.settings import SIZES, Settings
 from jatom.units import UNITS
 
 _ORBITAL_BASICS = ["occupation", "eigenvalue"]
@@ -48,7 +48,9 @@ def heading(report: Report) -> str:
     words = [f"{name} = {report[name].flat[0]:.10g}" for name in _constants(report)]
     words += ["Latter tail"] * attrs["latter"] + ["Dirac equation"] * settings.pop("dirac", False)
     words += ["spin-polarised"] * settings.pop("spin", False)
-    grid = settings.pop("grid", {})
+    words += ["scalar-relativistic"] * settings.pop("scalar_relativistic", False)
+    words += [f"external {attrs['external']}"] if "external" in attrs else []
+    grid = settings.pop("grid", {}) | dict.fromkeys(SIZES)  # those are among the parameters
     words += [f"{k} = {v}" for k, v in (settings | grid).items() if v is not None]
     if "criterion" in attrs:
         words += [f"criterion {attrs['criterion']}"] + ["shared"] * attrs["shared"]

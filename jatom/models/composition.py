@@ -1,7 +1,6 @@
 """Sums and multiples of models. Each is a model of its own, with all its terms' parameters."""
 
 import dataclasses
-import itertools
 import types
 from collections.abc import Callable
 from functools import lru_cache
@@ -10,7 +9,7 @@ from typing import Any, NamedTuple
 import jax
 
 from jatom.errors import InputError
-from jatom.models.fields import parameter_names, scalar_parameters, with_parameters
+from jatom.models.fields import enter, parameter_names, scalar_parameters, with_parameters
 
 
 class _Term(NamedTuple):
@@ -66,11 +65,6 @@ def compose(base: type, models: list, *weight: Any) -> Any:
     """The sum of these, times any `weight`. A name that is taken gets a suffix, as `beta_2`."""
     values: dict[str, Any] = {}
 
-    def add(name: str, value: Any) -> str:
-        choices = itertools.chain([name], (f"{name}_{i}" for i in itertools.count(2)))
-        values[name := next(choice for choice in choices if choice not in values)] = value
-        return name
-
     terms, scalars = [], []
     free: list[str] = []
     for model in models:
@@ -79,11 +73,11 @@ def compose(base: type, models: list, *weight: Any) -> Any:
                 f"{type(model).__name__} cannot be added or scaled: its orbitals have no common "
                 "potential. For a share of Hartree-Fock's exchange, add ExactExchange"
             )
-        names = {name: add(name, getattr(model, name)) for name in parameter_names(model)}
+        names = {name: enter(values, name, getattr(model, name)) for name in parameter_names(model)}
         terms.append(_Term(with_parameters(model, dict.fromkeys(names)), tuple(names.items())))
         scalars += [names[name] for name in scalar_parameters(model)]
         free += names.values() if model.free is None else [names[name] for name in model.free]
-    factor = [add("weight", value) for value in weight]
+    factor = [enter(values, "weight", value) for value in weight]
     kind = _declare(base, tuple(terms), tuple(scalars + factor), tuple(free or factor), *factor)
     return kind(**values, latter=any(model.latter for model in models))
 
@@ -92,7 +86,7 @@ def compose(base: type, models: list, *weight: Any) -> Any:
 def _declare(
     base: type, terms: tuple[_Term, ...], scalars: tuple, free: tuple, weight: str | None = None
 ) -> type:
-    names = [name for term in terms for _, name in term.names] + [weight] * bool(weight)
+    names = [name for term in terms for _, name in term.names] + ([weight] if weight else [])
     title = "+".join(type(term.bare).__name__ for term in terms)
     body: dict[str, Any] = {
         "__module__": "composed",  # not jatom's, so that it is known by what it computes

@@ -40,9 +40,9 @@ class Density:
         radial: The radial density 4πr²ρ.
         gradient: dρ/dr, with its sign.
         laplacian: ∇²ρ.
-        tau: The kinetic-energy density ½ Σ |∇ψ|². Not under the Dirac equation.
+        tau: The kinetic-energy density ½ Σ |∇ψ|². Not under a relativistic equation.
         highest: The energy of the highest occupied level, as one number.
-        c: The speed of light under the Dirac equation, and None otherwise.
+        c: The speed of light under a relativistic equation, and None otherwise.
     """
 
     def __init__(self, channels: Channels, V: Lanes, levels: Levels, occupations: PerLane) -> None:
@@ -92,7 +92,10 @@ class Density:
     @property
     def tau(self) -> Array:
         if self.c is not None:
-            raise InputError("a model of tau with dirac is not supported: tau has no Dirac form")
+            raise InputError(
+                "a model of tau with dirac or scalar_relativistic is not supported: "
+                "tau has no relativistic form"
+            )
         return self._tau
 
     @cached_property
@@ -113,13 +116,22 @@ class Density:
         channels, V, (P, energy) = self._channels, self._V, self._levels
         r, kappa, q = channels.mesh.r, channels.kappa, channels.small(V, P, energy)
 
+        mass = channels.mass(V, energy)
+
         def flux(r: Array, P: Lanes, q: Lanes) -> Lanes:
             """r² d/dr of (P² + Q²)/r²."""
             large = 4 * P * q - 2 * (kappa + 1) * P**2 / r
             return large if self.c is None else large + 2 * (kappa - 1) * (q / self.c) ** 2 / r
 
-        dP = 2 * channels.mass(V, energy) * q - kappa * P / r
-        dq = kappa * q / r - (energy - V) * P
-        value, slope = jax.jvp(flux, (r, P, q), (jnp.ones_like(r), dP, dq))
+        dP, dq = 2 * mass * q - kappa * P / r, kappa * q / r - (energy - V) * P
+        if channels.orbital is None or self.c is None:
+            value, slope = jax.jvp(flux, (r, P, q), (jnp.ones_like(r), dP, dq))
+        else:  # of P² alone
+            dMq = (
+                mass * dq
+                + channels.orbital * P / (2 * r**2)
+                - channels.force(V) * q / 2 / self.c**2
+            )
+            value, slope = 4 * P * mass * q, 4 * (dP * mass * q + P * dMq)
         # The floor slopes as a tail does. Were it flat, gradient corrections would act on it.
         return self._per_volume(value) - FLOOR, self._per_volume(slope) + FLOOR

@@ -1,6 +1,7 @@
 """A model's fields: which are parameters, and how they are checked and replaced."""
 
 import dataclasses
+import itertools
 from typing import Any
 
 import equinox as eqx
@@ -83,6 +84,13 @@ def with_parameters(model: eqx.Module, values: dict[str, Any]) -> Any:
     copy = object.__new__(type(model))
     vars(copy).update(vars(model), **values)
     return copy
+
+
+def enter(values: dict[str, Any], name: str, value: Any) -> str:
+    """Add a value under its name or, if that is taken, under one with a suffix."""
+    choices = itertools.chain([name], (f"{name}_{i}" for i in itertools.count(2)))
+    values[name := next(choice for choice in choices if choice not in values)] = value
+    return name
 
 
 def as_number(name: str, value: Any) -> Any:

@@ -11,7 +11,7 @@ from jatom.radial.mesh import Lanes, Mesh, PerLane
 
 
 class Shells(NamedTuple):
-    """The non-relativistic orbitals that such a model is given."""
+    """The orbitals that such a model is given."""
 
     mesh: Mesh
     n: PerLane
@@ -29,7 +29,7 @@ class Shells(NamedTuple):
 
 
 class OrbitalDependent(Model):
-    """A model with no common potential. It has the right tail by itself, and no Dirac form."""
+    """A model with no common potential. It has the right tail by itself."""
 
     _is_term = False
 

@@ -4,7 +4,7 @@ from jatom.models.hartree import OrbitalDependent
 
 
 class HartreeFock(OrbitalDependent):
-    """Non-relativistic, configuration-average Hartree-Fock, with exact exchange.
+    """Configuration-average Hartree-Fock, with exact exchange; under `dirac`, Dirac-Fock.
 
     Its orbitals make `energy_hf` stationary, so that is its `energy_functional` too.
 

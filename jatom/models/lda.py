@@ -1,5 +1,7 @@
 """The local-density approximation of NIST's atomic reference data."""
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -49,10 +51,10 @@ class ElectronGas(WithSpin):
 
 
 class LDA(ElectronGas):
-    """Dirac's exchange with VWN correlation; NIST's LSD with spin, and RLDA under `dirac`.
+    """Dirac's exchange with VWN correlation; NIST's LSD with spin, and its RLDA and ScRLDA.
 
-    Kotochigova, Levine, Shirley, Stiles and Clark, Phys. Rev. A 55, 191 (1997). RLDA multiplies
-    the exchange, and only that, by MacDonald and Vosko's factor.
+    Kotochigova, Levine, Shirley, Stiles and Clark, Phys. Rev. A 55, 191 (1997). Those two
+    multiply the exchange, and only that, by MacDonald and Vosko's factor.
 
     >>> LDA().latter
     False
@@ -65,3 +67,20 @@ class LDA(ElectronGas):
     def _at_spin_point(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
         self._unless_overridden(LDA, "per_electron", "potential", "energy")
         return spin_gas_exchange(rho) + VWN().energy_density(rho, sigma, tau)
+
+    def _spin_energy(self, up: Density, down: Density) -> Array:
+        plain = super()._spin_energy(up, down)
+        return plain if up.c is None else plain + sum(map(_Relativity().energy, (up, down))) / 2
+
+    def _spin_potentials(self, up: Density, down: Density) -> Pair:
+        first, second = super()._spin_potentials(up, down)
+        if up.c is None:
+            return first, second
+        return first + _Relativity().potential(up), second + _Relativity().potential(down)
+
+
+class _Relativity(ElectronGas):
+    """What MacDonald and Vosko's factor adds to the exchange."""
+
+    def per_electron(self, rs: Array, c: Any) -> Array:
+        return (_macdonald_vosko(rs, c) - 1) * gas_exchange(rs)

@@ -11,8 +11,11 @@ from jatom.observables.orbitals import Orbitals
 
 
 def _check_schroedinger(o: Orbitals, name: str) -> None:
-    if o.system.dirac:
-        raise InputError(f"{name} corrects the Schrödinger equation: dirac already holds it")
+    if o.system.relativistic:
+        option = "dirac" if o.system.dirac else "scalar_relativistic"
+        raise InputError(
+            f"{name} corrects the Schrödinger equation, and is not given with {option}"
+        )
 
 
 def mass_velocity(o: Orbitals) -> Array:

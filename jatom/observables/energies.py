@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
+from jax import lax
 
 from jatom.models.hartree_fock import HartreeFock
 from jatom.models.own import afresh
 from jatom.radial.mesh import PerLane, Scalar
+from jatom.radial.spinors import with_small
 from jatom.scf.local import densities
-from jatom.scf.pairs import partners, repulsion
+from jatom.scf.pairs import partners, repulsion, squared
 from jatom.scf.solver import Converged
 from jatom.scf.system import ExchangeTerms
 
@@ -19,6 +21,7 @@ class Totals(NamedTuple):
     energy_functional: Scalar | None
     energy_kinetic: Scalar
     energy_nuclear: Scalar
+    energy_external: Scalar | None
     energy_hartree: Scalar
     energy_exchange: Scalar
     energy_xc: Scalar | None
@@ -27,23 +30,28 @@ class Totals(NamedTuple):
 
 def energies(result: Converged, terms: ExchangeTerms) -> tuple[Totals, PerLane]:
     """The totals, and each orbital's one-electron energy in the Hartree-Fock expression."""
-    system, model, (screening, levels), core = result[:4]
+    system, model, (screening, levels), small, core = result[:5]
     mesh, w, channels = system.mesh, system.occupations, system.channels()
-    nuclear_potential = system.nuclear_potential()
     V = system.potential(screening)
+    parts = with_small(channels, V, levels) if small is None else (levels.P, small)
+    counted = parts[: 1 + system.dirac]
+    density = squared(counted)
 
-    Q = channels.small(V, *levels) / system.c if system.dirac else None
-    direct, exchange = repulsion(system, terms, levels.P, Q)
+    direct, exchange = repulsion(system, terms, counted)
     pairs = jnp.sum(partners(system) * (direct + exchange), axis=1)
-    total_core, total_pairs = jnp.sum(w * core), jnp.sum(w * pairs) / 2
-    hartree = jnp.sum(w[:, None] * direct * w) / 2
+    total_core, hartree = jnp.sum(w * core), jnp.sum(w[:, None] * direct * w) / 2
+    total_pairs = jnp.sum(w * pairs) / 2
+    if system.scalar:
+        core, pairs = _spin_free(result, terms)
+        total_pairs = jnp.sum(w * (core + pairs / 2)) - total_core
 
-    attraction = nuclear_potential * channels.density(V, *levels)
     power = 2 * channels.power - (system.nucleus == "point")
-    nuclear = jnp.sum(w * mesh.integrate_from_origin(attraction, power))
-    kinetic = total_core - nuclear
+    nuclear = jnp.sum(w * mesh.integrate_from_origin(system.nuclear_potential() * density, power))
+    external = None if system.external is None else w @ mesh.integrate(system.external * density)
+    attraction = nuclear if external is None else nuclear + external
+    kinetic = total_core - attraction
     # The virial theorem speaks of ⟨c α·p⟩, which is twice the kinetic energy as c → ∞.
-    rest = kinetic if Q is None else 2 * system.c**2 * jnp.sum(w * mesh.integrate(Q**2))
+    rest = 2 * system.c**2 * jnp.sum(w * mesh.integrate(parts[1] ** 2)) if system.dirac else kinetic
 
     xc: Scalar | None = total_pairs - hartree
     if not isinstance(model, HartreeFock):
@@ -59,9 +67,26 @@ def energies(result: Converged, terms: ExchangeTerms) -> tuple[Totals, PerLane]:
         energy_functional=None if xc is None else total_core + hartree + xc,
         energy_kinetic=kinetic,
         energy_nuclear=nuclear,
+        energy_external=external,
         energy_hartree=hartree,
         energy_exchange=total_pairs - hartree,
         energy_xc=xc,
-        virial_ratio=-2 * (nuclear + total_pairs) / (kinetic + rest),
+        virial_ratio=-2 * (attraction + total_pairs) / (kinetic + rest),
     )
     return totals, core + pairs
+
+
+def _spin_free(result: Converged, terms: ExchangeTerms) -> tuple[PerLane, PerLane]:
+    """I and the repulsion of scalar-relativistic orbitals, with their small components σ·p P/2Mc.
+
+    Only with those are they orthogonal, so that the expression is variational.
+    """
+    system, _, (screening, levels) = result[:3]
+    mesh, channels, V = system.mesh, system.channels(), system.potential(screening)
+    P, Q = with_small(channels, V, levels)
+    angular = P / (2 * system.c * channels.mass(V, levels.energy) * mesh.r)
+    density = P**2 + Q**2 + system.l * (system.l + 1) * angular**2
+    scale = lax.rsqrt(mesh.integrate(density))
+    core = levels.energy - scale**2 * mesh.integrate(system.on_lanes(screening) * density)
+    direct, exchange = repulsion(system, terms, (P * scale, Q * scale), angular * scale)
+    return core, jnp.sum(partners(system) * (direct + exchange), axis=1)

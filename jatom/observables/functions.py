@@ -38,7 +38,7 @@ def spin_densities(o: Orbitals) -> Array:
 
 
 def potential(o: Orbitals) -> Array:
-    return o.whole(_rows(o, o.system.nuclear_potential() + o.field.screening))
+    return o.whole(_rows(o, o.system.bare_potential() + o.field.screening))
 
 
 def exchange_potential(o: Orbitals) -> Array:

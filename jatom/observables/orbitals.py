@@ -15,6 +15,7 @@ class Orbitals(eqx.Module):
 
     system: System
     field: Field
+    small: Lanes | None  # as in `Converged`
     verdict: Verdict
     void: Array
     common: bool = eqx.field(static=True)  # whether all orbitals of a spin share one potential
@@ -38,9 +39,7 @@ class Orbitals(eqx.Module):
     @property
     def V(self) -> Lanes:
         system, screening = self.system, self.field.screening
-        return system.nuclear_potential() + (
-            system.on_lanes(screening) if self.common else screening
-        )
+        return system.bare_potential() + (system.on_lanes(screening) if self.common else screening)
 
     @property
     def P(self) -> Lanes:
@@ -48,6 +47,8 @@ class Orbitals(eqx.Module):
 
     @property
     def Q(self) -> Lanes:
+        if self.small is not None:
+            return self.small
         if not self.system.dirac:
             return jnp.zeros_like(self.P)
         return self.system.channels().small(self.V, *self.field.levels) / self.system.c

@@ -17,8 +17,10 @@ from jatom.formats.notebook import html
 from jatom.formats.recorder import Recorder
 from jatom.formats.schema import FORMAT
 from jatom.models.base import Model
-from jatom.models.fields import constants
+from jatom.models.external import given_as
+from jatom.models.fields import constants, parameter_names
 from jatom.models.own import is_own
+from jatom.models.placed import inner, surroundings
 from jatom.species.settings import Settings
 
 
@@ -32,6 +34,7 @@ class Quantity(NamedTuple):
 QUANTITIES = {
     "energy_hf": Quantity("energy_hf", "ha"),
     "energy_functional": Quantity("energy_functional", "ha"),
+    "energy_external": Quantity("energy_external", "ha"),
     "error": Quantity("error", "ha"),
     "occupation": Quantity("occupations", "", ("orbital",), swept=False),
     "eigenvalue": Quantity("eigenvalues", "ha", ("orbital",)),
@@ -49,11 +52,16 @@ class Origin:
     settings: Settings
     constants: tuple[tuple[str, Any], ...] = ()
     own: bool = False  # whether the class is a user's
+    external: str = ""  # the name of the potential's class or function
+    surroundings: tuple[str, ...] = ()  # the parameters that are not the model's
 
     @classmethod
     def of(cls, model: Model, settings: Settings) -> "Origin":
-        name, fixed = type(model).__name__, tuple(constants(model).items())
-        return cls(name, model.latter, settings, fixed, is_own(model))
+        alone, external = inner(model), given_as(surroundings(model).external)
+        name, fixed = type(model).__name__, tuple(constants(alone).items())
+        title = "" if external is None else getattr(external, "__name__", type(external).__name__)
+        others = parameter_names(model)[len(parameter_names(alone)) :]
+        return cls(name, model.latter, settings, fixed, is_own(alone), title, others)
 
     def attributes(self, kind: str, parameters: Iterable[str]) -> dict[str, Any]:
         """For a record, in a form that NetCDF can hold: the nested ones are JSON."""
@@ -67,6 +75,8 @@ class Origin:
             "latter": int(self.latter),
             **({"constants": json.dumps(dict(self.constants))} if self.constants else {}),
             **({"own_model": 1} if self.own else {}),
+            **({"external": self.external} if self.external else {}),
+            **({"surroundings": ",".join(self.surroundings)} if self.surroundings else {}),
             "settings": json.dumps(dataclasses.asdict(self.settings), default=lambda x: x.item()),
             "versions": json.dumps(versions),
         }

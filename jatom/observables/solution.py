@@ -17,6 +17,7 @@ from jatom.formats.recorder import Recorder
 from jatom.models.base import Model
 from jatom.models.fields import scalar_parameters
 from jatom.models.hartree import OrbitalDependent
+from jatom.models.placed import inner
 from jatom.observables import corrections, functions, integrals
 from jatom.observables.energies import energies
 from jatom.observables.orbitals import Orbitals
@@ -41,16 +42,17 @@ class Solution(Result):
 
     Attributes:
         energy_hf: The configuration-average Hartree-Fock expression, with these orbitals:
-            `energy_kinetic` + `energy_nuclear` + `energy_hartree` + `energy_exchange`.
+            `energy_kinetic` + `energy_nuclear` + `energy_hartree` + `energy_exchange`, and
+            `energy_external`, which is None without an external potential.
         energy_functional: The model's own total energy, in which `energy_xc` replaces
             `energy_exchange`. Both are None if the model has none.
         error: An estimate of the error of both total energies, from the mesh, its reach and
             self-consistency together. It has no derivative.
         virial_ratio: -V/T of the Hartree-Fock expression, which is 2 at its minimum.
         eigenvalues: ε of each orbital.
-        core_energies: I = ⟨kinetic + nuclear⟩ of each orbital.
+        core_energies: I = ⟨kinetic + nuclear + external⟩ of each orbital.
         one_electron_energies: I plus the electron's average repulsion by all the others.
-        parameters: The model's scalar parameters.
+        parameters: The scalar parameters of the model and of `external`; `rms_radius` and `wall`.
         origin: The name of the model's class, `latter`, and the options as `settings`.
     """
 
@@ -58,6 +60,7 @@ class Solution(Result):
     energy_functional: Array | None
     energy_kinetic: Array
     energy_nuclear: Array
+    energy_external: Array | None
     energy_hartree: Array
     energy_exchange: Array
     energy_xc: Array | None
@@ -137,7 +140,7 @@ class Solution(Result):
 
     @property
     def small_components(self) -> Array:
-        """Q as (orbitals, points); zero under the Schrödinger equation."""
+        """Q as (orbitals, points); zero unless the equation is Dirac's."""
         return self._observe(functions.small)
 
     @property
@@ -161,7 +164,7 @@ class Solution(Result):
 
     @property
     def exchange_potential(self) -> Array:
-        """`potential` less the nuclear potential and the Hartree potential of all electrons."""
+        """`potential` less its nuclear and external parts, and Hartree's of all electrons."""
         return self._observe(functions.exchange_potential)
 
     def moment(self, power: float) -> Array:
@@ -192,17 +195,17 @@ class Solution(Result):
 
     @property
     def spin_orbit(self) -> Array:
-        """ζ of each orbital, from `potential`. Not for the Dirac equation."""
+        """ζ of each orbital, from `potential`. Not with relativity."""
         return self._observe(corrections.spin_orbit)
 
     @property
     def mass_velocity(self) -> Array:
-        """The mass-velocity correction of one electron in each orbital. Not for Dirac."""
+        """The mass-velocity correction of one electron in each orbital. Not with relativity."""
         return self._observe(corrections.mass_velocity)
 
     @property
     def darwin(self) -> Array:
-        """The Darwin correction of one electron in each orbital. Not for Dirac."""
+        """The Darwin correction of one electron in each orbital. Not with relativity."""
         return self._observe(corrections.darwin)
 
     @property
@@ -283,7 +286,9 @@ def solve_case(case: Case) -> Solution:
 def with_error(solution: Solution, model: Model) -> Solution:
     o = solution._orbitals
     errors = o.verdict.errors
-    errors = errors._replace(mesh=errors.mesh + mesh_error(*frozen((o.system, model, o.field))))
+    errors = errors._replace(
+        mesh=errors.mesh + mesh_error(*frozen((o.system, inner(model), o.field)))
+    )
     error = jnp.where(o.verdict.ok, sum(errors), jnp.nan)
     return eqx.tree_at(lambda s: (s.error, s._orbitals.verdict.errors), solution, (error, errors))
 
@@ -291,8 +296,8 @@ def with_error(solution: Solution, model: Model) -> Solution:
 def solve_from(case: Case, start: Field | None) -> Solution:
     """A solution that still lacks its `error`, which a search needs only of its last."""
     result = self_consistent(case, start)
-    common = not isinstance(case.model, OrbitalDependent)
-    o = Orbitals(result.system, result.field, result.verdict, result.void, common)
+    common = not isinstance(result.model, OrbitalDependent)
+    o = Orbitals(result.system, result.field, result.small, result.verdict, result.void, common)
     totals, one_electron = energies(result, case.terms)
     return Solution(
         **jax.tree.map(o.whole, totals._asdict()),
@@ -336,6 +341,7 @@ def trim(solution: Solution, count: int) -> Solution:
         shells = system.occupations, system.n, system.l, system.kappa, system.used
         per_orbital = s.eigenvalues, s.core_energies, s.one_electron_energies, verdict.sound
         more = [field.screening] * (not s._orbitals.common) + [system.down] * (system.spins - 1)
+        more += [s._orbitals.small] * (s._orbitals.small is not None)
         return *shells, system.shell, system.share, *field.levels, *per_orbital, *more
 
     return eqx.tree_at(lanes, solution, replace_fn=cut)

@@ -103,7 +103,9 @@ def method(solution: Solution) -> str:
     if (origin := solution.origin) is None:
         return ""
     flags = {"Latter tail": origin.latter, "Dirac": origin.settings.dirac}
-    flags["spin-polarised"] = origin.settings.spin
+    flags |= {"scalar-relativistic": origin.settings.scalar_relativistic}
+    flags |= {"spin-polarised": origin.settings.spin, "in a potential": bool(origin.external)}
+    flags |= {"in a hard sphere": bool(origin.settings.wall)}
     return ", ".join([origin.model, *filter(flags.get, flags)])
 
 

@@ -71,6 +71,10 @@ def self_repulsion(mesh: Mesh, radial_density: Lanes, k: Array | int) -> PerLane
 
 @self_repulsion.defjvp
 def _(primals: tuple, tangents: tuple) -> tuple[PerLane, PerLane]:
-    """Twice the potential is the derivative, and all that reverse mode then has to keep."""
-    weighted = multipole_potential(*primals) * primals[0].dr
-    return self_repulsion(*primals), 2 * total(weighted * tangents[1])
+    """Twice the potential is the derivative, and all that reverse mode then has to keep.
+
+    A mesh varies only by its scale, to which the integral is proportional.
+    """
+    value, weighted = self_repulsion(*primals), multipole_potential(*primals) * primals[0].dr
+    growth = tangents[0].dr[0, 0] / primals[0].dr[0, 0]
+    return value, 2 * total(weighted * tangents[1]) + value * growth

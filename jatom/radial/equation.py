@@ -8,7 +8,8 @@ Eliminating q' gives the equation that is discretised here,
 
     [-P''/2 + κ(κ + 1)P/2r² - V'q/2c²] / M + (V - ε)P = 0,
 
-which for 1/c = 0 and κ = -l - 1 is Schrödinger's.
+which for 1/c = 0 and κ = -l - 1 is Schrödinger's. The scalar-relativistic equation of Koelling and
+Harmon has κ = -1 in q and l(l + 1) in the barrier, and NIST takes P² alone for its density.
 """
 
 from typing import NamedTuple
@@ -32,21 +33,30 @@ class Channels(NamedTuple):
     root: Column  # √r'
     walls: tuple[Column, Column]  # the parts of `barrier`
     c: Scalar | None  # the speed of light; None for the Schrödinger equation
+    orbital: PerLane | None  # l(l + 1), for the scalar-relativistic equation alone
 
     @classmethod
-    def build(cls, mesh: Mesh, kappa: PerLane, power: PerLane, c: Scalar | None) -> "Channels":
+    def build(
+        cls,
+        mesh: Mesh,
+        kappa: PerLane,
+        power: PerLane,
+        c: Scalar | None,
+        orbital: PerLane | None = None,
+    ) -> "Channels":
         root = jnp.sqrt(mesh.dr)
         ghosts = jnp.exp(power * jnp.log(mesh.ghost_r / mesh.r[0])) * lax.rsqrt(mesh.ghost_dr)
         # A CPU would rather read zeros than test for them; a GPU would rather not.
         rows = REACH if is_wide() else len(root)
         edges = FIRST.of_ghosts(ghosts, rows), SECOND.of_ghosts(ghosts, rows)
         walls = mesh.r**-2, mesh.liouville / mesh.dr**2
-        return cls(mesh, kappa, power, ghosts[-1] * root[0], edges, root, walls, c)
+        return cls(mesh, kappa, power, ghosts[-1] * root[0], edges, root, walls, c, orbital)
 
     @property
     def barrier(self) -> Lanes:
         """l(l + 1)/r², and what the change of variable to u adds to it."""
-        return self.kappa * (self.kappa + 1) * self.walls[0] + self.walls[1]
+        orbital = self.kappa * (self.kappa + 1) if self.orbital is None else self.orbital
+        return orbital * self.walls[0] + self.walls[1]
 
     def _differences(self, order: int, P: Lanes) -> Lanes:
         """The first or second derivative of u in the index."""
@@ -73,7 +83,9 @@ class Channels(NamedTuple):
 
     def density(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
         """P² + Q²."""
-        return P**2 if self.c is None else P**2 + (self.small(V, P, energy) / self.c) ** 2
+        if self.c is None or self.orbital is not None:
+            return P**2
+        return P**2 + (self.small(V, P, energy) / self.c) ** 2
 
     def kinetic(self, P: Lanes) -> Lanes:
         """-P''/2 + l(l + 1)P/2r²."""

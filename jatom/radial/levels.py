@@ -13,8 +13,6 @@ from jatom.radial.mesh import Lanes, PerLane, total
 
 _SHALLOW = 1e-4
 """A search is logarithmic in energies beyond this many hartree, and linear within."""
-_HIGHEST = 10.0
-"""An unbound level is followed, as a state of the box that the mesh is, up to this energy."""
 _SHORT, _LONG = 1e-2, 0.3
 """After a step shorter than the first, the Jacobian is kept; a step past the second is redone."""
 _MOST_TRIES = 10
@@ -68,8 +66,12 @@ def refine(channels: Channels, V: Lanes, levels: Levels, newton: Newton) -> Leve
     return normalise(channels, V, Levels(levels.P + change.P, levels.energy + change.energy))
 
 
+Window = tuple[PerLane, Array | float]
+"""Energies safely below and above each level."""
+
+
 def _search(
-    channels: Channels, V: Lanes, nodes: PerLane, floor: PerLane, lost: Array, bits: Array
+    channels: Channels, V: Lanes, nodes: PerLane, window: Window, lost: Array, bits: Array
 ) -> PerLane:
     """The energies of the `lost` levels, from their numbers of nodes, by cutting a bracket.
 
@@ -82,7 +84,8 @@ def _search(
     def lent(x: Array) -> Array:
         return jnp.sum(jnp.where(serves, x[..., None, :], 0.0), axis=-1)
 
-    probes = channels._replace(kappa=lent(channels.kappa), decay=lent(channels.decay))
+    own = {name: getattr(channels, name) for name in ("kappa", "decay", "orbital")}
+    probes = channels._replace(**jax.tree.map(lent, own))
     V, nodes = V if V.shape[1] == 1 else lent(V), lent(nodes)
 
     def narrow(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
@@ -92,7 +95,7 @@ def _search(
         return low + width * jnp.sum(serves & under[:, None], axis=0), width
 
     steps = jnp.where(wanted > 0, jnp.ceil(bits / jnp.log2(cuts + 1.0) - 1e-9), 0).astype(int)
-    low, high = jnp.arcsinh(floor / _SHALLOW), jnp.arcsinh(_HIGHEST / _SHALLOW)
+    low, high = (jnp.arcsinh(end / _SHALLOW) for end in window)
     low, width = lax.fori_loop(0, steps, narrow, (low, high - low))
     return _SHALLOW * jnp.sinh(low + width / 2)
 
@@ -129,12 +132,12 @@ class _Footing(NamedTuple):
 
 
 def follow(
-    channels: Channels, V: Lanes, track: Track, nodes: PerLane, floor: PerLane, live: Array
+    channels: Channels, V: Lanes, track: Track, nodes: PerLane, window: Window, live: Array
 ) -> Track:
     """One Newton step of the levels in a potential, which usually carries them into it.
 
     The Jacobian is kept while the steps are short. A lane that has slipped to another number of
-    nodes is searched for afresh, above the energy `floor`. Unless `live`, nothing changes.
+    nodes is searched for afresh, within the `window`. Unless `live`, nothing changes.
     """
     (P, energy), lost = track.levels, live & (track.moved >= 1)
 
@@ -147,8 +150,8 @@ def follow(
 
     def renew(old: _Footing) -> _Footing:
         rayleigh = energy + total(P * old.residual)
-        found = _search(channels, V, nodes, floor, lost, 10 + 4 * track.tries)
-        better = jnp.where(lost, found, jnp.maximum(rayleigh, floor))
+        found = _search(channels, V, nodes, window, lost, 10 + 4 * track.tries)
+        better = jnp.where(lost, found, jnp.maximum(rayleigh, window[0]))
         newton = Newton.at(channels, V, Levels(P, better), lost)
         nearest = newton.green.levels_below() - jnp.where(newton.overlap < 0, 1.0, 0.0)
         return _Footing(better, weighted_residual(better), newton, nearest == nodes)

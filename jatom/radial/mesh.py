@@ -1,6 +1,6 @@
 """The radial mesh, with quadrature and differentiation on it."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -11,6 +11,8 @@ from jatom.radial.stencils import FIRST, REACH
 
 Column = Float[Array, "points 1"]
 Lanes = Float[Array, "points lanes"]
+Parts = tuple[Lanes, ...]
+"""The components of orbitals: P, and under Dirac's equation Q."""
 PerLane = Float[Array, "lanes"]
 Scalar = Float[Array, ""]
 
@@ -29,6 +31,10 @@ class Mesh(NamedTuple):
     liouville: Column  # the term that d²/di² gains when it acts on P/√r' in place of P
     ghost_r: Float[Array, "reach 1"]  # the mesh, continued inward for the stencils
     ghost_dr: Float[Array, "reach 1"]
+
+    def scaled(self, factor: Scalar) -> "Mesh":
+        lengths = "r", "dr", "ghost_r", "ghost_dr"
+        return self._replace(**{name: factor * getattr(self, name) for name in lengths})
 
     def integrate(self, f: Lanes) -> PerLane:
         """∫ f dr, for f that vanishes at both ends."""
@@ -49,44 +55,70 @@ class Mesh(NamedTuple):
 
 _SURFACE = 0.004
 """The share of a nucleus's radius over which its surface gets the closest points."""
+_GAP = 1e-12
+"""The share of a wall's radius by which the last point stays inside it."""
 
 
-def stretched(t: np.ndarray, scale: float, surface: float | None = None) -> np.ndarray:
-    """x = t + (r/scale)^(1/4) at t = ln r, in which the mesh is uniform, and three derivatives.
+class Stretch(NamedTuple):
+    """The coordinate x = t + (r/scale)^(1/4), in which a mesh is uniform, for t = ln r.
 
     Steps in ln r are long near the nucleus, where orbitals are powers of r, and shorten outward,
     where they oscillate. A further term gathers points at the radius of a nucleus's `surface`.
+    Inside a `wall`, t = ln r - ln(1 - r/wall), so that orbitals fade there as at the origin.
     """
-    root = np.exp(t / 4) / scale**0.25
-    x = np.array([t + root, 1 + root / 4, root / 16, root / 64])
-    if surface:
-        d = t - np.log(surface)
-        q = 1 / np.hypot(d, _SURFACE)
-        x += np.array([np.arcsinh(d / _SURFACE), q, -d * q**3, 3 * d**2 * q**5 - q**3])
-    return x
+
+    scale: float
+    surface: float | None = None
+    wall: float | None = None
+
+    def ends(self, r_min: float, r_max: float) -> np.ndarray:
+        """Of t."""
+        return np.log([r_min, self.wall / _GAP if self.wall else r_max])
+
+    def logarithm(self, t: np.ndarray) -> tuple[np.ndarray, Any]:
+        """ln r, and its derivative by t."""
+        if not self.wall:
+            return t, 1.0
+        return -np.logaddexp(-t, -np.log(self.wall)), 1 / (1 + np.exp(t) / self.wall)
+
+    def __call__(self, t: np.ndarray) -> np.ndarray:
+        """x and its first three derivatives."""
+        log_r, g = self.logarithm(t)
+        f = np.multiply.outer(0.25 ** np.arange(4), np.exp(log_r / 4) / self.scale**0.25)
+        if self.surface:
+            d = log_r - np.log(self.surface)
+            q = 1 / np.hypot(d, _SURFACE)
+            f += np.array([np.arcsinh(d / _SURFACE), q, -d * q**3, 3 * d**2 * q**5 - q**3])
+        h = g * (g - 1)  # g'
+        third = f[3] * g**3 + (3 * f[2] * g + f[1] * (2 * g - 1)) * h
+        return np.array([t + f[0], 1 + f[1] * g, f[2] * g**2 + f[1] * h, third])
 
 
-def build_mesh(
-    points: int, r_min: float, r_max: float, scale: float, surface: float | None = None
-) -> Mesh:
+def build_mesh(points: int, r_min: float, r_max: float, stretch: Stretch) -> Mesh:
     """The mesh, as NumPy arrays."""
-    ends = np.log([r_min, r_max])
-    first, last = stretched(ends, scale, surface)[0]
+    ends = stretch.ends(r_min, r_max)
+    first, last = stretch(ends)[0]
     step = (last - first) / (points - 1)
     x = first + step * np.arange(-REACH, points)[:, None]
     known = np.linspace(ends[0] - 2 * REACH * step, ends[1], 64)
-    if surface:
-        known = np.union1d(known, np.log(surface) + _SURFACE * np.sinh(np.linspace(-7, 7, 64)))
-    t = np.interp(x, stretched(known, scale, surface)[0], known)
+    if surface := stretch.surface:
+        centre = np.log(surface / (1 - surface / (stretch.wall or np.inf)))
+        known = np.union1d(known, centre + _SURFACE * np.sinh(np.linspace(-7, 7, 64)))
+    t = np.interp(x, stretch(known)[0], known)
     for _ in range(5):
-        found, slope, second, third = stretched(t, scale, surface)
+        found, slope, second, third = stretch(t)
         t -= (found - x) / slope
 
-    r, dt, second, third = np.exp(t), step / slope, second / slope, third / slope
-    bend = dt * (1 - second)
-    liouville = bend**2 / 4 + dt**2 * (second + third - 2 * second**2) / 2
-    inside = [a[REACH:] for a in (r, r * dt, bend, liouville)]
-    return Mesh(*inside, r[:REACH], (r * dt)[:REACH])  # type: ignore
+    (log_r, g), dt, second, third = (
+        stretch.logarithm(t),
+        step / slope,
+        second / slope,
+        third / slope,
+    )
+    r, bend = np.exp(log_r), dt * (2 * g - 1 - second)
+    fall = second * (2 * g - 1) + third - 2 * second**2 + 2 * g * (1 - g)
+    inside = [a[REACH:] for a in (r, r * g * dt, bend, bend**2 / 4 + dt**2 * fall / 2)]
+    return Mesh(*inside, r[:REACH], (r * g * dt)[:REACH])  # type: ignore
 
 
 def smooth_step(d: Lanes) -> Lanes:

@@ -30,10 +30,13 @@ def mesh_error(system: System, model: Model, field: Field) -> Array:
     # Inside the first point an orbital is taken for a power of r, which misses its slope by Z.
     inside = system.Z * jnp.sum(w * P[0] ** 2 / channels.mass(V[0], energy))
     error, filling = 1.2 * inside, None
+    if system.external is not None:
+        error += _aliasing(system, field, system.external, kinked=True)
     if isinstance(model, HartreeFock) or type(model) is Hartree:
         return error
     if isinstance(model, Hartree):
-        return error + _aliasing(system, model, field, field.screening) + _at_nodes(system, P, None)
+        error += _aliasing(system, field, field.screening, is_own(model))
+        return error + _at_nodes(system, P, None)
 
     each = densities(system, channels, V, field.levels)
     exchange = field.screening if model._is_nonlocal() else exchange_potentials(model, each)
@@ -45,7 +48,8 @@ def mesh_error(system: System, model: Model, field: Field) -> Array:
         error += 3e5 * (mesh.dr[0, 0] / mesh.r[0, 0]) ** 2 * jnp.sum(kinks @ w)
     for i, occupations in enumerate(system.by_spin()):
         spin = system.replace(system.Z, occupations)
-        error += _aliasing(spin, model, field, exchange[:, i, None]) + _at_nodes(spin, P, filling)
+        error += _aliasing(spin, field, exchange[:, i, None], is_own(model))
+        error += _at_nodes(spin, P, filling)
     return error
 
 
@@ -54,7 +58,7 @@ def _spread(f: Array, reach: int) -> Array:
     return sum((shifted(f, by, len(f)) for by in range(-reach, reach + 1) if by), f)
 
 
-def _aliasing(system: System, model: Model, field: Field, potential: Column | Lanes) -> Array:
+def _aliasing(system: System, field: Field, potential: Column | Lanes, kinked: bool) -> Array:
     """From what the potential does between the points, as judged by its zigzag on them."""
     (P, energy), w, mesh = field.levels, jnp.abs(system.occupations), system.mesh
     high, low = (_spread(jnp.abs(differences(mesh.r * potential, n)), 1) / 3 for n in (16, 8))
@@ -71,7 +75,7 @@ def _aliasing(system: System, model: Model, field: Field, potential: Column | La
     usual = _spread(jnp.abs(fall), 3) / 7
     is_shoulder = _spread(jnp.where((fall < usual / 2) & (usual > 1e-3), 1.0, 0.0), 3) > 0
     error = jnp.sum(felt_by(w) * (jnp.where(is_shoulder, 2.5, 0.0) + 0.5 * high))
-    if is_own(model):  # it may have kinks and steps anywhere; deep shells hardly respond to them
+    if kinked:  # users' code may have kinks and steps anywhere; deep shells hardly respond to them
         error += jnp.sqrt(jnp.sum(felt_by(w / jnp.sqrt(1 + jnp.abs(energy))) ** 2))
     return error
 

@@ -1,27 +1,29 @@
-"""Hartree-Fock and generalised Kohn-Sham, iterated from the orbitals of a local potential.
+"""Hartree-Fock, Dirac-Fock and generalised Kohn-Sham, from the orbitals of a local potential.
 
 That potential's Green's function turns each residual into a correction, so no equation with an
 exchange source is ever shot, and an orbital cannot slip to another number of nodes by a jump.
 """
 
+from functools import partial, reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array
 
 from jatom.models.base import Model
-from jatom.models.hartree import Hartree
 from jatom.models.hartree_fock import HartreeFock
 from jatom.models.hx import HX
 from jatom.models.xalpha import XAlpha
+from jatom.radial import spinors
+from jatom.radial.coulomb import hartree_potential
 from jatom.radial.levels import Levels, Newton
-from jatom.radial.mesh import Lanes
+from jatom.radial.mesh import Lanes, Parts, PerLane
 from jatom.scf import local
 from jatom.scf.generalised import multiplicative_part, repulsion_operator
-from jatom.scf.implicit import Update, differentiable
+from jatom.scf.implicit import Update, differentiable, frozen
 from jatom.scf.local import Field
 from jatom.scf.mixing import Iterate, Mixer, Step, find_fixed_point
-from jatom.scf.pairs import fock_repulsion
+from jatom.scf.pairs import fock_repulsion, squared
 from jatom.scf.status import Ending
 from jatom.scf.system import Control, ExchangeTerms, System
 
@@ -39,29 +41,48 @@ def guide(system: System, model: Model, control: Control) -> Field:
     """The local solution that starts and steers the iteration, with levels near the true ones."""
     near: Model = XAlpha(0.72, latter=True)
     if isinstance(model, HartreeFock):
-        near = HX() if system.spins == 1 else HX(k2=0.0)  # its barrier counts whole shells
+        near = HX(k2=0.0) if system.spins == 2 or system.dirac else HX()  # k2 needs whole shells
     control = Control(jnp.array(1e-4), jnp.array(80)).only_if(control.max_iterations > 0)
     return local.converge(system, near, local.first_guess(system, near), control)[0]
 
 
-def core_operator(system: System, P: Lanes) -> Lanes:
-    """(kinetic + nuclear) P."""
-    return system.channels().kinetic(P) + system.nuclear_potential() * P
+def core_operator(system: System, parts: Parts) -> Parts:
+    """The one-electron part of the operator."""
+    applied = spinors.one_electron(system.channels(), system.nuclear_potential(), parts)
+    if system.external is None:
+        return applied
+    return tuple(own + system.external * part for own, part in zip(applied, parts, strict=True))
 
 
-def fock_operator(problem: Problem, P: Lanes) -> Lanes:
-    """F_a P_a, which is ∂E/∂P_a over twice the occupation."""
+def fock_operator(problem: Problem, parts: Parts) -> Parts:
+    """F_a ψ_a, which is ∂E/∂ψ_a over twice the occupation."""
     system, terms, model, _ = problem
     if isinstance(model, HartreeFock):
-        return core_operator(system, P) + fock_repulsion(system, terms, P)
-    return core_operator(system, P) + repulsion_operator(system, terms, model, P)
+        electrons = fock_repulsion(system, terms, parts)
+    else:
+        electrons = (repulsion_operator(system, terms, model, *parts),)
+    return tuple(map(jnp.add, core_operator(system, parts), electrons))
 
 
-def screening(system: System, model: Model, levels: Levels) -> Lanes:
+def expectation(system: System, parts: Parts, applied: Parts) -> PerLane:
+    return system.mesh.integrate(reduce(jnp.add, map(jnp.multiply, parts, applied)))
+
+
+def screening(system: System, model: Model, parts: Parts) -> Lanes:
     """What there is of a local potential. For Hartree-Fock, the field of the other electrons."""
     if not isinstance(model, HartreeFock):
-        return multiplicative_part(system, model, levels.P)
-    return local.screening(system, Hartree(), system.channels(), system.nuclear_potential(), levels)
+        return multiplicative_part(system, model, *parts)
+    w, each = system.occupations, squared(parts)
+    return hartree_potential(system.mesh, each @ w[:, None] - jnp.where(w > 0, each, 0.0))
+
+
+def _pack(system: System, parts: Parts) -> Array:
+    """The components times √dr, one below the other, so that overlaps are plain products."""
+    return jnp.concatenate([part * jnp.sqrt(system.mesh.dr) for part in parts])
+
+
+def _unpack(system: System, y: Array) -> Parts:
+    return tuple(part / jnp.sqrt(system.mesh.dr) for part in jnp.split(y, 1 + system.dirac))
 
 
 def _rotations(system: System, fixed: Problem, fock: Array) -> Array:
@@ -71,7 +92,7 @@ def _rotations(system: System, fixed: Problem, fock: Array) -> Array:
     Hartree-Fock's open ones, are turned until ⟨b|F|a⟩ = 0.
     """
     w, w0, energy = system.occupations, fixed.system.occupations, fixed.guide.levels.energy
-    full, empty = w0 >= fixed.system.capacity, w0 <= 0
+    full, empty = w0 >= fixed.system.capacity - 1e-12, w0 <= 0
     free = (full & full[:, None]) | (empty & empty[:, None])
     free |= not isinstance(fixed.model, HartreeFock)
     gap = energy[:, None] - energy
@@ -85,11 +106,13 @@ def _rotations(system: System, fixed: Problem, fock: Array) -> Array:
 
 
 def _prepare(fixed: Problem) -> Update:
-    """One correction of the orbitals, which are held as P √dr."""
+    """One correction of the packed orbitals."""
     (screening, levels), lanes = fixed.guide, fixed.system
-    newton = Newton.at(lanes.channels(), lanes.potential(screening), levels)
-    root, identity = jnp.sqrt(lanes.mesh.dr), jnp.eye(len(lanes.l))
-    siblings = lanes.alike() & lanes.used & lanes.used[:, None]
+    channels, V = lanes.channels(), lanes.potential(screening)
+    correct = partial(
+        spinors.correction, channels, V, levels.energy, Newton.at(channels, V, levels)
+    )
+    siblings, identity = lanes.alike() & lanes.used & lanes.used[:, None], jnp.eye(len(lanes.l))
 
     def update(problem: Problem, x: Iterate) -> Iterate:
         system, y = problem.system, x.mixed
@@ -97,9 +120,10 @@ def _prepare(fixed: Problem) -> Update:
         def elements(f: Lanes) -> Array:
             return jnp.where(siblings, y.T @ f, 0.0)
 
-        applied = fock_operator(problem._replace(terms=fixed.terms), y / root) * root
+        problem = problem._replace(terms=fixed.terms)
+        applied = _pack(system, fock_operator(problem, _unpack(system, y)))
         fock = elements(applied)
-        outward = newton.step((applied - y @ fock) * root).P * root
+        outward = _pack(lanes, correct(_unpack(lanes, applied - y @ fock)))
         turn = (1 - identity) * _rotations(system, fixed, fock)
         within = turn + (identity - elements(y)) / 2 - elements(outward)
         return Iterate(y + jnp.where(system.used, outward + y @ within, 0.0), ())
@@ -107,27 +131,27 @@ def _prepare(fixed: Problem) -> Update:
     return update
 
 
-def converge(problem: Problem, start: Field | None, control: Control) -> tuple[Levels, Ending]:
+def converge(problem: Problem, start: Field | None, control: Control) -> tuple[Parts, Ending]:
     """The orbitals, from those of `start` if it has any, and how their iteration ended."""
-    correct, root, guide = _prepare(problem), jnp.sqrt(problem.system.mesh.dr), problem.guide.levels
+    correct, system, (screening, guide) = _prepare(problem), problem.system, problem.guide
 
     def update(x: Iterate, live: Array) -> Step:
         y = correct(problem, x)
         return Step(y, jnp.sqrt(jnp.sum((y.mixed - x.mixed) ** 2)) / control.tolerance)
 
-    P = guide.P if start is None else jnp.where(start.levels.energy < 0, start.levels.P, guide.P)
+    P = guide.P if start is None else jnp.where(start.levels.energy != 0, start.levels.P, guide.P)
+    first = spinors.with_small(system.channels(), system.potential(screening), guide._replace(P=P))
     x, error, count = find_fixed_point(
-        update, Iterate(P * root, ()), _MIXER, control.max_iterations
+        update, Iterate(_pack(system, first), ()), _MIXER, control.max_iterations
     )
-    return _levels(problem, x.mixed / root), Ending(error, count, guide.energy >= 0)
+    return _unpack(system, x.mixed), Ending(error, count, guide.energy >= system.threshold)
 
 
-def linearise(problem: Problem, P: Lanes, control: Control) -> Levels:
+def linearise(problem: Problem, parts: Parts, control: Control) -> Parts:
     """Converged orbitals, made differentiable in the system and the model."""
-    root = jnp.sqrt(problem.system.mesh.dr)
-    x = differentiable(Iterate(P * root, ()), problem, _prepare, _MIXER, control)
-    return _levels(problem, x.mixed / root)
+    x = Iterate(_pack(frozen(problem.system), parts), ())
+    return _unpack(problem.system, differentiable(x, problem, _prepare, _MIXER, control).mixed)
 
 
-def _levels(problem: Problem, P: Lanes) -> Levels:
-    return Levels(P, problem.system.mesh.integrate(P * fock_operator(problem, P)))
+def levels_of(problem: Problem, parts: Parts) -> Levels:
+    return Levels(parts[0], expectation(problem.system, parts, fock_operator(problem, parts)))

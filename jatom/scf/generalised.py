@@ -53,7 +53,7 @@ def repulsion_operator(system: System, terms: ExchangeTerms, model: Model, P: La
     applied = pull_back(tuple(weighted))[0] / (2 * mesh.dr)
     applied += hartree_potential(mesh, P**2 @ w[:, None]) * P
     if (share := model._exact_share()) is not None:
-        applied += share * exchange_operator(system, terms, P, jnp.tile(w, (len(w), 1)))
+        applied += share * exchange_operator(system, terms, (P,), jnp.tile(w, (len(w), 1)))[0]
     return applied
 
 

@@ -14,8 +14,9 @@ import numpy as np
 
 from jatom.scf.meshes import Refinement, choose_mesh
 from jatom.scf.system import ExchangeTerms, System
-from jatom.species import Shell, Species, mass_number
+from jatom.species import Shell, Species
 from jatom.species.configuration import DOWN, UP
+from jatom.species.nuclei import nuclear_radius
 from jatom.species.settings import Settings
 
 # Lanes and exchange terms that hold the ground states up to Kr, (Rn,) U and beyond.
@@ -23,7 +24,6 @@ _SHAPES = {
     False: ((8, 48), (16, 192), (20, 360), (28, 800), (40, 2400)),
     True: ((12, 112), (24, 560), (32, 1120), (48, 2400), (80, 9600)),
 }
-_BOHR_IN_FM = 52917.721
 
 
 class Lane(NamedTuple):
@@ -130,10 +130,7 @@ def lay_out(species: Species, settings: Settings, refinement: Refinement) -> Lay
     n, l, kappa, weight, offset = np.array(columns, float).T
     source = np.array([lane.source for lane in lanes])
     shared = (weight > 0) & (weight < 1)
-    nucleons = settings.mass_number or (
-        0 if settings.nucleus == "point" else mass_number(species.Z)
-    )
-    radius = 1.2 * nucleons ** (1 / 3) / _BOHR_IN_FM
+    radius = nuclear_radius(species.Z, settings.nucleus, settings.mass_number, settings.rms_radius)
     arrays = {
         "Z": np.float64(species.Z),
         "occupations": offset + weight * np.array(species.occupations)[source],
@@ -146,9 +143,12 @@ def lay_out(species: Species, settings: Settings, refinement: Refinement) -> Lay
         "down": np.array([lane.shell.spin == DOWN for lane in lanes]) if settings.spin else None,
         "c": np.float64(settings.c),
         "nuclear_radius": np.float64(radius),
+        "wall": settings.wall and np.float64(settings.wall),
+        "external": None,
         "mesh": choose_mesh(species, settings, refinement, radius),
     }
-    system = System(**arrays, dirac=bool(settings.dirac), nucleus=settings.nucleus)  # type: ignore
+    equation = {"dirac": bool(settings.dirac), "scalar": bool(settings.scalar_relativistic)}
+    system = System(**arrays, **equation, nucleus=settings.nucleus)  # type: ignore
     shape = len(system.mesh.r), count, len(terms.k)
     return Layout(
         *jax.tree.flatten((system, terms)), shape, int(used.sum()), source, weight, offset

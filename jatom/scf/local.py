@@ -24,7 +24,7 @@ _MIXER = Mixer(history=6, damping=0.7)
 
 
 class Field(NamedTuple):
-    """The electrons' potential, and the orbitals that it and the nucleus bind."""
+    """The electrons' potential, and the orbitals that it binds with the nucleus."""
 
     screening: Lanes
     levels: Levels
@@ -51,8 +51,9 @@ def screening(system: System, model: Model, channels: Channels, V: Lanes, levels
     """The electrons' potential, made from the orbitals that were solved in V."""
     mesh, occupations = system.mesh, system.occupations
     if isinstance(model, Hartree):
+        P = jnp.sqrt(channels.density(V, *levels)) if system.dirac else levels.P  # as a guide
         with afresh(model):
-            return model.screening(Shells(mesh, system.n, system.l, occupations, *levels))
+            return model.screening(Shells(mesh, system.n, system.l, occupations, P, levels.energy))
 
     each = densities(system, channels, V, levels)
     radial = each[0].radial if len(each) == 1 else (each[0].radial + each[1].radial) / 2
@@ -75,18 +76,19 @@ def first_guess(system: System, model: Model) -> Field:
 def _metric(system: System) -> Column:
     """Potentials are compared as rV, weighted about as the electrons are spread."""
     r, size = system.mesh.r, system.mesh.r[-1] / 30
+    size = size if system.wall is None else jnp.minimum(system.wall, 2.0)
     return r * jnp.sqrt(system.mesh.dr / (r + 1 / system.Z) / (1 + (r / size) ** 2) ** 2)
 
 
 def converge(system: System, model: Model, start: Field, control: Control) -> tuple[Field, Ending]:
     """The self-consistent field, and how its iteration ended."""
-    channels, nuclear, metric = system.channels(), system.nuclear_potential(), _metric(system)
+    channels, bare, metric = system.channels(), system.bare_potential(), _metric(system)
 
     def update(x: Iterate, live: Array) -> Step:
-        V, (track, bound_for) = nuclear + system.on_lanes(x.mixed / metric), x.carried
-        track = follow(channels, V, track, system.nodes, system.floor, live)
+        V, (track, bound_for) = bare + system.on_lanes(x.mixed / metric), x.carried
+        track = follow(channels, V, track, system.nodes, system.window, live)
         mixed = screening(system, model, channels, V, track.levels) * metric
-        bound, arrived = track.levels.energy < 0, track.tries == 0
+        bound, arrived = track.levels.energy < system.threshold, track.tries == 0
         # A Newton step leaves about a hundredth of itself to be done.
         moved = jnp.where((system.occupations > 0) | bound, track.moved, 0.0)
         error = jnp.sqrt(jnp.vdot(mixed - x.mixed, mixed - x.mixed)) + 0.01 * jnp.max(moved)
@@ -103,10 +105,8 @@ def converge(system: System, model: Model, start: Field, control: Control) -> tu
 def linearise(system: System, model: Model, field: Field, control: Control) -> Field:
     """A converged field, made differentiable in the system and the model."""
     # In these units, changes of all orbitals and all energies are comparable.
-    energy = field.levels.energy
-    units = Field(
-        _metric(frozen(system)), Levels(jnp.sqrt(system.mesh.dr), 1 / (1 + jnp.abs(energy)))
-    )
+    fixed, energy = frozen(system), field.levels.energy
+    units = Field(_metric(fixed), Levels(jnp.sqrt(fixed.mesh.dr), 1 / (1 + jnp.abs(energy))))
     x = differentiable(
         _pack(field, units), (system, model, field, units), _prepare, _MIXER, control
     )

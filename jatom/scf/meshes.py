@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jatom.radial.mesh import Mesh, build_mesh, stretched
+from jatom.radial.mesh import Mesh, Stretch, build_mesh
 from jatom.species import Species, ground_state
 from jatom.species.settings import Grid, Settings
 
@@ -38,10 +38,11 @@ def choose_mesh(
     # The first radius leaves an error that goes as its square.
     exacting = min(settings.accuracy / 1e-6, 1)
     r_min = grid.r_min or 1e-6 / species.Z * math.sqrt(exacting) / (2 if refinement.least else 1)
-    scale = 1 / (z * 6.0**4)
+    stretch = Stretch(1 / (z * 6.0**4), None, settings.wall)
 
-    length = np.ptp(stretched(np.log([r_min, r_max]), scale)[0])
+    length = np.ptp(stretch(stretch.ends(r_min, r_max))[0])
     needed = length / (_STEP * min(1, math.sqrt(7 / highest)))
     points = _POINTS * 2 ** max(0, math.ceil(math.log2(needed / _POINTS)))
     points *= max(refinement.factor, 2 if surface or exacting < 0.3 else 1)
-    return build_mesh(grid.points or max(points, refinement.least), r_min, r_max, scale, surface)
+    points = grid.points or max(points, refinement.least)
+    return build_mesh(points, r_min, r_max, stretch._replace(surface=surface))

@@ -4,12 +4,14 @@ Two electrons in shells a and b repel by F⁰(a, b) - Σ_k factor G^k(a, b) on a
 `partners` below, this is Cowan's Eqs. 3 and 4, and Rosén and Lindgren's Eq. 24 for jj shells.
 """
 
+from functools import reduce
+
 import jax
 import jax.numpy as jnp
 from jax import Array
 
 from jatom.radial.coulomb import hartree_potential, multipole_potential, self_repulsion
-from jatom.radial.mesh import Lanes
+from jatom.radial.mesh import Lanes, Parts
 from jatom.radial.width import is_wide
 from jatom.scf.system import ExchangeTerms, System
 
@@ -50,31 +52,46 @@ def _members(terms: ExchangeTerms, P: Lanes) -> tuple[Lanes, Lanes]:
     return P @ _selector(P.shape[1], terms.a), P @ _selector(P.shape[1], terms.b)
 
 
+def _product(terms: ExchangeTerms, parts: Parts) -> Lanes:
+    return reduce(jnp.add, (jnp.multiply(*_members(terms, part)) for part in parts))
+
+
+def squared(parts: Parts) -> Lanes:
+    """Each orbital's radial density."""
+    return reduce(jnp.add, (part**2 for part in parts))
+
+
 def repulsion(
-    system: System, terms: ExchangeTerms, P: Lanes, Q: Lanes | None
+    system: System, terms: ExchangeTerms, parts: Parts, angular: Lanes | None = None
 ) -> tuple[Array, Array]:
-    """The direct and the exchange part of each pair's energy, both as matrices [a, b]."""
+    """The direct and the exchange part of each pair's energy, both as matrices [a, b].
+
+    `angular` is the factor of ∇Y in a scalar-relativistic small component.
+    """
     mesh, (first, second) = system.mesh, (_selector(len(system.n), x) for x in terms[:2])
-    density, overlap = P**2, jnp.multiply(*_members(terms, P))
-    if Q is not None:
-        density, overlap = density + Q**2, overlap + jnp.multiply(*_members(terms, Q))
+    density, overlap = squared(parts), _product(terms, parts)
+    if angular is not None:
+        orbital = system.l * (system.l + 1)
+        weight = (orbital @ (first + second) - terms.k * (terms.k + 1)) / 2
+        density += orbital * angular**2
+        overlap += weight * _product(terms, (angular,))
     direct = (density * mesh.dr).T @ hartree_potential(mesh, density)
     exchange = (first * terms.factor * self_repulsion(mesh, overlap, terms.k)) @ second.T
     return direct, -(exchange + exchange.T)
 
 
-def exchange_operator(system: System, terms: ExchangeTerms, P: Lanes, counts: Array) -> Lanes:
+def exchange_operator(system: System, terms: ExchangeTerms, parts: Parts, counts: Array) -> Parts:
     """Applied to each orbital, which meets `counts` of the others, as in `partners`."""
     first, second = (_selector(len(system.n), x) for x in terms[:2])
-    P_a, P_b = _members(terms, P)
-    field = terms.factor * multipole_potential(system.mesh, P_a * P_b, terms.k)
-    on_a = (field * P_b) @ (first * (counts @ second)).T
-    on_b = (field * P_a) @ (second * (counts @ first)).T
-    return -on_a - on_b
+    field = terms.factor * multipole_potential(system.mesh, _product(terms, parts), terms.k)
+    to_a, to_b = (first * (counts @ second)).T, (second * (counts @ first)).T
+    pairs = (_members(terms, part) for part in parts)
+    return tuple(-(field * P_b) @ to_a - (field * P_a) @ to_b for P_a, P_b in pairs)
 
 
-def fock_repulsion(system: System, terms: ExchangeTerms, P: Lanes) -> Lanes:
+def fock_repulsion(system: System, terms: ExchangeTerms, parts: Parts) -> Parts:
     """The two-electron part of each orbital's Fock operator, applied to that orbital."""
     counts = partners(system)
-    direct = hartree_potential(system.mesh, P**2) @ counts.T
-    return direct * P + exchange_operator(system, terms, P, counts)
+    direct = hartree_potential(system.mesh, squared(parts)) @ counts.T
+    exchange = exchange_operator(system, terms, parts, counts)
+    return tuple(direct * part + own for part, own in zip(parts, exchange, strict=True))

@@ -8,11 +8,12 @@ from jax.ad_checkpoint import checkpoint_name
 from jaxtyping import PyTree
 
 from jatom.models.base import Model
-from jatom.radial.mesh import PerLane
+from jatom.radial.mesh import Lanes, PerLane
 from jatom.scf import fock, local
 from jatom.scf.implicit import frozen, shield, void_unless
 from jatom.scf.local import Field
 from jatom.scf.status import Verdict, judge
+from jatom.scf.surroundings import settle
 from jatom.scf.system import Control, ExchangeTerms, System
 
 
@@ -31,7 +32,8 @@ class Converged(NamedTuple):
     system: System
     model: Model
     field: Field  # of a nonlocal model, `screening` is what `fock.screening` says
-    core: PerLane  # I = ⟨kinetic + nuclear⟩
+    small: Lanes | None  # Q, if it does not follow from the field, as in Dirac-Fock
+    core: PerLane  # I = ⟨kinetic + nuclear + external⟩
     verdict: Verdict
     void: Array  # to be added to results: 0 if the case converged, and else NaN
 
@@ -46,11 +48,13 @@ def _keep(tree: PyTree) -> PyTree:
 
 def self_consistent(case: Case, start: Field | None = None) -> Converged:
     """Iterate with derivatives off, then attach those of the converged point."""
-    system, terms, model, control = frozen(case)
+    unsettled, terms, placed, control = frozen(case)
+    system, model = settle(unsettled, placed)
     is_nonlocal = model._is_nonlocal()
     if is_nonlocal:
         problem = fock.Problem(system, terms, model, fock.guide(system, model, control))
-        levels, ending = _keep(fock.converge(problem, frozen(start), control))
+        parts, ending = fock.converge(problem, frozen(start), control)
+        parts, levels, ending = _keep((parts, fock.levels_of(problem, parts), ending))
     else:
         start = local.first_guess(system, model) if start is None else frozen(start)
         field, ending = _keep(local.converge(system, model, start, control))
@@ -59,18 +63,23 @@ def self_consistent(case: Case, start: Field | None = None) -> Converged:
 
     inputs = case.system.Z, case.system.occupations, case.model
     void = void_unless(verdict.ok, inputs)
-    Z, occupations, model = shield(verdict.ok, inputs)
-    system = system.replace(Z, occupations)
+    Z, occupations, placed = shield(verdict.ok, inputs)
+    system, model = settle(unsettled.replace(Z, occupations), placed)
     control = control.only_if(verdict.ok)
 
     if is_nonlocal:
-        levels = fock.linearise(problem._replace(system=system, model=model), levels.P, control)
-        field = Field(fock.screening(system, model, levels), levels)
-        core = system.mesh.integrate(levels.P * fock.core_operator(system, levels.P))
+        problem = problem._replace(system=system, model=model)
+        parts = fock.linearise(problem, parts, control)
+        field = Field(fock.screening(system, model, parts), fock.levels_of(problem, parts))
+        core = fock.expectation(system, parts, fock.core_operator(system, parts))
+        small = parts[1] if system.dirac else None
     else:
-        field = local.linearise(system, model, field, control)
+        field, small = local.linearise(system, model, field, control), None
         density = system.channels().density(system.potential(field.screening), *field.levels)
-        core = field.levels.energy - system.mesh.integrate(
-            system.on_lanes(field.screening) * density
-        )
-    return Converged(system, model, field, core, verdict, void)
+        felt = system.mesh.integrate(system.on_lanes(field.screening) * density)
+        core = field.levels.energy - felt
+    return Converged(system, model, field, small, core, verdict, void)
+
+
+def cold_start(case: Case) -> Field:
+    return local.first_guess(*settle(case.system, case.model))

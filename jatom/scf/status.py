@@ -72,16 +72,19 @@ def differences(f: Array, order: int) -> Array:
 def judge(system: System, levels: Levels, ending: Ending, control: Control) -> Verdict:
     """The verdict on an iteration's end. An empty shell's fault is its own, not the atom's."""
     (P, energy), mesh, settled = levels, system.mesh, ending.error <= 1
+    depth = system.threshold - energy
     # An electron that the atom cannot hold goes in and out for ever, and ends on either side.
-    unbound = (energy >= 0) | (ending.escaping & ~settled & (ending.iterations >= 40))
+    unbound = (depth <= 0) | (ending.escaping & ~settled & (ending.iterations >= 40))
     # A wall at R lifts a level by P'(R)²/4κ. The slope is read off just inside the wall.
-    lift = (P[-2] / (2 * mesh.dr[-1])) ** 2 / (4 * jnp.sqrt(2 * jnp.abs(energy)))
+    lift = (P[-2] / (2 * mesh.dr[-1])) ** 2 / (4 * jnp.sqrt(2 * jnp.abs(depth)))
     cramped = lift > 1e-8
+    if system.wall is not None:  # it is meant to, and only the gap that the mesh leaves counts
+        lift, cramped = P[-2] ** 2 / mesh.dr[-1], jnp.zeros_like(cramped)
     # The first term that the stencil leaves out is the square of a ninth difference.
     left_out = differences(P / jnp.sqrt(mesh.dr), 9) ** 2
     # At the surface of a nucleus it overstates the error, and fails no orbital.
     outside = total((mesh.r > 3 * system.nuclear_radius) * left_out)
-    rough = outside > jnp.minimum(1.5e-6, -1.5e-4 * energy)
+    rough = outside > jnp.minimum(1.5e-6, 1.5e-4 * depth)
 
     w = jnp.abs(system.occupations)
     rounding = 1e-14 * system.Z**2.4 + 3e-18 * w @ total(P**2 / mesh.dr)

@@ -8,8 +8,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from jatom.radial.equation import Channels
+from jatom.radial.levels import Window
 from jatom.radial.mesh import Column, Lanes, Mesh, PerLane, Scalar
 from jatom.radial.nucleus import nuclear_potential
+
+_SUMMIT = 1e7
 
 
 class System(eqx.Module):
@@ -19,7 +22,7 @@ class System(eqx.Module):
     occupations: PerLane
     n: PerLane
     l: PerLane
-    kappa: PerLane  # -l - 1 under the Schrödinger equation
+    kappa: PerLane  # -l - 1 unless the equation is Dirac's
     used: Array
     shell: Array  # equal for two j levels that share the electrons of one shell
     share: PerLane  # the lane's part of those electrons
@@ -27,11 +30,18 @@ class System(eqx.Module):
     mesh: Mesh
     c: Scalar
     nuclear_radius: Scalar
+    wall: Scalar | None  # its radius
+    external: Column | None  # a potential, which `surroundings.py` puts here
     dirac: bool = eqx.field(static=True)
+    scalar: bool = eqx.field(static=True)  # whether the equation is the scalar-relativistic one
     nucleus: str = eqx.field(static=True)
 
     def replace(self, Z: Scalar, occupations: PerLane) -> "System":
         return dataclasses.replace(self, Z=Z, occupations=occupations)
+
+    @property
+    def relativistic(self) -> bool:
+        return self.dirac or self.scalar
 
     @property
     def capacity(self) -> PerLane:
@@ -60,26 +70,50 @@ class System(eqx.Module):
         return jnp.where(self.down, f[:, 1:], f[:, :1])
 
     def potential(self, screening: Lanes) -> Lanes:
-        return self.nuclear_potential() + self.on_lanes(screening)
+        return self.bare_potential() + self.on_lanes(screening)
 
     @property
     def nodes(self) -> PerLane:
         return self.n - self.l - 1
 
     @property
-    def floor(self) -> PerLane:
-        """An energy safely below each level."""
-        hydrogenic = -4 * ((self.Z + 3) / self.n) ** 2
-        return jnp.maximum(hydrogenic, -(self.c**2)) if self.dirac else hydrogenic
+    def summit(self) -> Scalar | float:
+        """Where an external potential levels off. Past 2c² it would bind nothing (Klein)."""
+        return jnp.minimum(self.c**2, _SUMMIT) if self.relativistic else _SUMMIT
+
+    @property
+    def threshold(self) -> Scalar | float:
+        """The energy below which a level is bound."""
+        if self.external is None:
+            return 0.0 if self.wall is None else _SUMMIT
+        far = self.external[-1, 0] if self.wall is None else jnp.inf
+        return jnp.minimum(far, self.summit / 4)
+
+    @property
+    def window(self) -> Window:
+        """An unbound level is followed for 10 Ha, as a state of the box that the mesh is."""
+        floor = -4 * ((self.Z + 3) / self.n) ** 2
+        if self.external is not None:
+            floor += jnp.minimum(jnp.min(self.external), 0.0)
+        return jnp.maximum(floor, -(self.c**2)) if self.relativistic else floor, self.threshold + 10
+
+    def bare_potential(self) -> Column:
+        """Of all but the electrons."""
+        nuclear = self.nuclear_potential()
+        return nuclear if self.external is None else nuclear + self.external
 
     def nuclear_potential(self) -> Column:
         return nuclear_potential(self.mesh, self.Z, self.nucleus, self.nuclear_radius)
 
     def channels(self) -> Channels:
-        power = self.l + 1
-        if self.dirac and self.nucleus == "point":
-            power = jnp.sqrt(self.kappa**2 - (self.Z / self.c) ** 2)
-        return Channels.build(self.mesh, self.kappa, power, self.c if self.dirac else None)
+        kappa, orbital, power = self.kappa, None, self.l + 1
+        if self.scalar:
+            kappa, orbital = -jnp.ones_like(kappa), self.l * (self.l + 1)
+        if self.relativistic and self.nucleus == "point":
+            square = kappa**2 if orbital is None else orbital + 1
+            power = jnp.sqrt(square - (self.Z / self.c) ** 2)
+        c = self.c if self.relativistic else None
+        return Channels.build(self.mesh, kappa, power, c, orbital)
 
 
 class ExchangeTerms(NamedTuple):

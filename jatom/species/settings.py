@@ -2,19 +2,21 @@
 
 import math
 import numbers
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, TypedDict
 
 from jatom.errors import InputError
 from jatom.species.configuration import empty_shell_hint
+from jatom.species.nuclei import SMALLEST_FERMI
 from jatom.species.selection import MAX_CASES, Species
 
 SPEED_OF_LIGHT = 137.0359895
 MIN_POINTS, MAX_POINTS = 64, 20_000
-NUCLEI = ("point", "uniform", "surface")
+NUCLEI = ("point", "uniform", "surface", "gaussian", "fermi")
 OPEN_SHELLS = ("shared", "lowest-j")
-_LATER = "accuracy", "spin"
+SIZES = "rms_radius", "wall"
+_LATER = "accuracy", "spin", "scalar_relativistic", *SIZES
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,11 +58,19 @@ class Options(TypedDict, total=False):
     max_iterations: int
     accuracy: float
     spin: bool
+    scalar_relativistic: bool
+    rms_radius: Any
+    wall: Any
+    external: Callable | None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    """The options, with their defaults."""
+    """The options, with their defaults.
+
+    The model carries the true `rms_radius` and `wall`, which may be arrays or traced, and all of
+    `external`. Here are the sizes for which meshes are made.
+    """
 
     dirac: bool = False
     c: float = SPEED_OF_LIGHT
@@ -72,13 +82,18 @@ class Settings:
     max_iterations: int = 200
     accuracy: float = 1e-6
     spin: bool = False
+    scalar_relativistic: bool = False
+    rms_radius: float | None = None
+    wall: float | None = None
     lists_empty_spins: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        _check_choice("dirac", self.dirac, (False, True))
-        _check_choice("spin", self.spin, (False, True))
+        for name in "dirac", "spin", "scalar_relativistic":
+            _check_choice(name, getattr(self, name), (False, True))
         if self.spin and self.dirac:
             raise InputError("spin with dirac is not supported: j levels have no spin of their own")
+        if self.scalar_relativistic and self.dirac:
+            raise InputError("scalar_relativistic and dirac are two equations: choose one")
         _check_choice("nucleus", self.nucleus, NUCLEI)
         _check_choice("open_shells", self.open_shells, OPEN_SHELLS)
         check_range("c", self.c, 1.0, 1e12)
@@ -86,14 +101,34 @@ class Settings:
         if not (isinstance(self.accuracy, numbers.Real) and 0 < float(self.accuracy) < math.inf):
             raise InputError(f"accuracy = {self.accuracy!r}: it must be a positive energy")
         check_range("max_iterations", self.max_iterations, 1, 100_000, whole=True)
-        if self.mass_number is not None:
-            check_range("mass_number", self.mass_number, 1, 500)
-            if self.nucleus == "point":
-                raise InputError("mass_number sizes a finite nucleus: choose uniform or surface")
         if self.open_shells != "shared" and not self.dirac:
             raise InputError(f"open_shells {self.open_shells!r} fills j levels: it needs dirac")
         if not isinstance(self.grid, Grid | None):
             raise InputError(f"grid must be a jatom.Grid, not {self.grid!r}")
+        self._check_sizes()
+
+    def _check_sizes(self) -> None:
+        if self.mass_number is not None:
+            check_range("mass_number", self.mass_number, 1, 500)
+        if self.rms_radius is not None:
+            least = round(SMALLEST_FERMI + 0.005, 2) if self.nucleus == "fermi" else 0.1
+            check_range(
+                f"rms_radius of a {self.nucleus} nucleus, in fm,", self.rms_radius, least, 30
+            )
+        sizes = [name for name in ("mass_number", "rms_radius") if getattr(self, name)]
+        if sizes and self.nucleus == "point":
+            raise InputError(f"{sizes[0]} sizes a finite nucleus: choose {', '.join(NUCLEI[1:])}")
+        if len(sizes) > 1:
+            raise InputError("mass_number and rms_radius both size the nucleus: give one")
+        if self.wall is not None:
+            check_range("wall, in bohr,", self.wall, 0.01, 1000)
+            if self.grid and self.grid.r_max:
+                raise InputError("the grid ends at the wall: leave out r_max")
+
+    @property
+    def relativity(self) -> str:
+        """The name of the option that makes the equation relativistic, if any does."""
+        return "dirac" if self.dirac else "scalar_relativistic" * bool(self.scalar_relativistic)
 
     @property
     def strictness(self) -> float:
@@ -124,7 +159,7 @@ class Settings:
                 f"accuracy = {self.accuracy:g} is finer than float64 allows for {species.name}: "
                 f"the limit is {finest:g} hartree"
             )
-        if self.dirac and 0.9 * self.c < species.Z:
+        if self.relativity and 0.9 * self.c < species.Z:
             raise InputError(
                 f"c = {self.c:g} is too small for {species.name}: the limit is Z/c = 0.9"
             )

@@ -8,7 +8,9 @@ import numpy as np
 from jax import Array
 
 from jatom.formats.recorder import Recorder
+from jatom.models.external import given_as
 from jatom.models.fields import scalar_parameters, with_parameters
+from jatom.models.placed import inner, surroundings
 from jatom.observables.result import Result
 from jatom.observables.solution import Solution, take
 from jatom.optimise.newton import Outcome
@@ -31,8 +33,7 @@ class Fit(Result):
     A shared fit has one of everything, but for `solution` and the energies, which are per atom.
 
     Attributes:
-        model: The model with the fitted parameters.
-        solution: The atoms, solved with that model.
+        solution: The atoms, solved with the fitted parameters.
         objective: The value of the criterion.
         parameters: The fitted values, as a vector in the order of `names`.
         gradient: The criterion's gradient in them.
@@ -47,7 +48,7 @@ class Fit(Result):
         criterion: Its name, or `custom`.
     """
 
-    model: Any
+    _placed: Any  # the model in its surroundings
     solution: Solution
     objective: Array
     parameters: Array
@@ -62,6 +63,16 @@ class Fit(Result):
     names: tuple[str, ...] = eqx.field(static=True)
     criterion: str = eqx.field(static=True)
     _free: tuple[str, ...] = eqx.field(static=True)
+
+    @property
+    def model(self) -> Any:
+        """The model with the fitted parameters."""
+        return inner(self._placed)
+
+    @property
+    def external(self) -> Any:
+        """The external potential with its fitted parameters, if there is one."""
+        return given_as(surroundings(self._placed).external)
 
     @property
     def energy(self) -> Array:
@@ -98,17 +109,17 @@ class Fit(Result):
             raise TypeError("this fit has one set of parameters, not a batch of them")
         numbers = np.arange(np.prod(shape)).reshape(shape)
         own = {name: value for name, value in vars(self).items() if isinstance(value, Array)}
-        scalars = {name: getattr(self.model, name) for name in scalar_parameters(self.model)}
+        scalars = {name: getattr(self._placed, name) for name in scalar_parameters(self._placed)}
         batched = {name: np.broadcast_to(x, shape) for name, x in scalars.items() if np.ndim(x)}
-        model = with_parameters(self.model, take(batched, numbers, index))
+        model = with_parameters(self._placed, take(batched, numbers, index))
 
         def first(x: Any) -> Any:
             return x[(0,) * len(shape)] if eqx.is_inexact_array(x) else x
 
-        single = {name: jax.tree.map(first, getattr(self.model, name)) for name in self._free}
+        single = {name: jax.tree.map(first, getattr(self._placed, name)) for name in self._free}
         fields = vars(self) | take(own, numbers, index)
         model = from_vector(with_parameters(model, single), self._free, fields["parameters"])
-        return Fit(**fields | {"model": model, "solution": self.solution[index]})
+        return Fit(**fields | {"_placed": model, "solution": self.solution[index]})
 
     def _record(self) -> Recorder:
         out = self.solution._record("fit")

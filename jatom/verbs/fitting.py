@@ -20,8 +20,10 @@ from jatom.batch.refining import run_accurately, run_together
 from jatom.batch.runner import Progress, assemble, kernels_of
 from jatom.errors import InputError
 from jatom.models.base import Model
-from jatom.models.hartree import OrbitalDependent
+from jatom.models.fields import parameter_names
+from jatom.models.hartree import Hartree
 from jatom.models.hartree_fock import HartreeFock
+from jatom.models.placed import inner, place, surroundings
 from jatom.observables.result import is_traced
 from jatom.optimise.descent import MOST_FOR_NEWTON
 from jatom.optimise.newton import Outcome, Search
@@ -80,15 +82,23 @@ def fit(
     box, shape = limits(model, method.free, bounds), batch_shape(atoms, model)
     weights = _check_weights(weights, shared, shape, model)
     _check_data(data, criterion, shape)
+    if criterion == "virial" and (
+        settings.scalar_relativistic or settings.wall or surroundings(model).external is not None
+    ):
+        raise InputError(
+            "criterion virial with scalar_relativistic, wall or external is not supported: "
+            "2T + V does not vanish there"
+        )
 
     hartree_fock: Any = None
     reference = None
     if compare_hf or criterion == "match-hf":
-        if settings.dirac:
+        around = surroundings(model)
+        if moved := set(method.free) - set(parameter_names(inner(model))):
             raise InputError(
-                "compare_hf and match-hf with dirac are not supported: hf has no Dirac form"
+                f"Hartree-Fock is solved once, and cannot follow {min(moved)} in a fit"
             )
-        exact = solve(atoms, HartreeFock(), **options)
+        exact = solve(atoms, place(HartreeFock(), around), **options)
         xp, verdict = namespace(exact), exact._orbitals.verdict
         hartree_fock = xp.asarray(exact.energy_hf)
         reference = xp.broadcast_to(xp.asarray(verdict.code), shape)
@@ -125,7 +135,7 @@ def fit(
         "_outcome": search.outcome,
     }
     return Fit(
-        model=eqx.combine(to_device(arrays), rest),
+        _placed=eqx.combine(to_device(arrays), rest),
         solution=finish(best.extra, cases, **arrays_in(best.x, model, method.free, len(shape))),
         names=entry_names(model, method.free),
         criterion=criterion if isinstance(criterion, str) else "custom",
@@ -152,7 +162,7 @@ def _choose_method(
     free = choose_free(model, free)
     if not callable(criterion) and criterion not in CRITERIA:
         raise InputError(f"unknown criterion {criterion!r}: choose from {', '.join(CRITERIA)}")
-    if criterion == "energy" and isinstance(model, OrbitalDependent):
+    if criterion == "energy" and isinstance(inner(model), Hartree):
         warnings.warn(
             f"{type(model).__name__} orbitals are not orthogonal, so energy_hf can fall below the "
             "Hartree-Fock limit and its minimum means little: consider the criterion virial",

@@ -19,8 +19,8 @@ from jatom.observables.solution import Solution, solve_from, with_error
 from jatom.optimise.descent import descend
 from jatom.optimise.newton import Box, Point, Search, minimise, unevaluated
 from jatom.optimise.optimisers import Stepper
-from jatom.scf.local import Field, first_guess
-from jatom.scf.solver import Case
+from jatom.scf.local import Field
+from jatom.scf.solver import Case, cold_start
 from jatom.verbs.criteria import CRITERIA, own_score, scale_of
 from jatom.verbs.parameters import from_vector, scales, to_vector
 
@@ -51,7 +51,7 @@ class Method:
 
     def __call__(self, case: Case, data: tuple[Array, Any]) -> Search:
         limits, datum = data
-        cold = first_guess(case.system, case.model)
+        cold = cold_start(case)
         search = self.search(partial(self.evaluate, case, datum), cold, case.model, limits)
         solution = self.checked(search.best.x, case, None, search.best.extra)
         return search._replace(best=search.best._replace(extra=solution))
@@ -131,9 +131,7 @@ def share(
         extra = tuple(map(list, zip(*(point.extra for point in points), strict=True)))
         return Point(x, value, gradient, jnp.all(each.ok), extra, scale)
 
-    cold = [
-        cases(i, lambda case, _: first_guess(case.system, case.model)) for i in range(len(groups))
-    ]
+    cold = [cases(i, lambda case, _: cold_start(case)) for i in range(len(groups))]
     first = groups[0]
     model = first.case(skeleton, 0, jax.tree.map(lambda x: x[0], first.scalars)).model
     search = methods[0].search(evaluate, cold, model, limits)

@@ -1,9 +1,11 @@
 """`solve`."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack
 
 import jax
+import numpy as np
 
 from jatom.batch.atom import Atom, Atoms, AtomsLike, as_atoms
 from jatom.batch.cases import Cases, arrange, check_model
@@ -11,10 +13,13 @@ from jatom.batch.refining import run_accurately
 from jatom.batch.runner import Progress
 from jatom.errors import warn_if_inaccurate
 from jatom.models.base import Model
-from jatom.models.fields import array_parameters
+from jatom.models.external import as_module
+from jatom.models.fields import array_parameters, as_number
+from jatom.models.placed import Placed, Surroundings, place
 from jatom.models.xalpha import XAlpha
 from jatom.observables.result import Origin, is_traced, require_float64
 from jatom.observables.solution import Solution, solve_case, trim
+from jatom.scf.implicit import frozen
 from jatom.scf.solver import Case
 from jatom.species.settings import NonlocalSettings, Options, Settings
 from jatom.verbs.parameters import as_vector
@@ -46,9 +51,14 @@ def solve(
         progress: Called with the number of cases done and their total.
         spin: Let each spin have orbitals of its own. A plain shell fills its majority spin first.
         dirac: Solve the Dirac equation, not Schrödinger's.
+        scalar_relativistic: Solve that of Koelling and Harmon, as in NIST's ScRLDA.
         c: The speed of light, in atomic units.
-        nucleus: `point`, `uniform` or `surface`; a finite one has radius 1.2 A^(1/3) fm.
-        mass_number: A; by default the element's usual one.
+        nucleus: `point`, `uniform`, `surface`, `gaussian` or `fermi`.
+        mass_number: A, which sizes a finite nucleus; by default the element's usual one.
+        rms_radius: Or its root-mean-square radius, in fm.
+        external: A potential to add, in hartree: a function of r, or an `equinox.Module` that is
+            called with r. Its fields, `rms_radius` and `wall` are parameters like the model's.
+        wall: The radius of a hard sphere around the atom, in bohr.
         open_shells: How a plain open shell fills its j levels under `dirac`: `shared` in
             proportion to 2j + 1, or `lowest-j` first.
         accuracy: The error allowed in the total energies, in hartree. Cases that miss it are solved
@@ -66,11 +76,30 @@ def understand(
 ) -> tuple[Atom | Atoms, Model, Settings]:
     """The arguments that all verbs have, checked."""
     require_float64()
-    model, settings = XAlpha() if model is None else model, Settings(**options)
+    model, given = XAlpha() if model is None else model, dict(options)
+    around = Surroundings(*(given.pop(name, None) for name in Surroundings._fields))
+    settings = with_sizes(Settings(**given), around._asdict())  # type: ignore[arg-type]
     check_model(model, settings)
     if settings.spin and model._is_nonlocal():
-        settings = NonlocalSettings(**options)
+        settings = NonlocalSettings(**vars(settings))
+    if not isinstance(model, Placed):  # else one verb has handed it to another
+        external = None if around.external is None else as_module(around.external)
+        model = place(model, around._replace(external=external))
     return as_atoms(atoms), model, settings
+
+
+def with_sizes(settings: Settings, values: Mapping[str, Any]) -> Settings:
+    """With meshes for the largest `rms_radius` and `wall`. All that are known are checked."""
+    for name, usual in [("rms_radius", 5.0), ("wall", 20.0)]:
+        if values.get(name) is not None:
+            sizes = as_number(name, values[name])
+            try:
+                known = np.asarray(frozen(sizes)).ravel().tolist()
+            except jax.errors.TracerArrayConversionError:
+                known = [usual]
+            for size in np.min(known, initial=np.inf), np.max(known, initial=-np.inf):
+                settings = replace(settings, **{name: float(size)})  # type: ignore[arg-type]
+    return settings
 
 
 def finish(solution: Solution, cases: Cases, **varied: Any) -> Solution:

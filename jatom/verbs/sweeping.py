@@ -30,9 +30,9 @@ from jatom.scf.layout import lanes_of
 from jatom.scf.solver import Case
 from jatom.scf.status import Status
 from jatom.species import MAX_CASES, Shell
-from jatom.species.settings import Options, Settings, check_cases
+from jatom.species.settings import SIZES, Options, Settings, check_cases
 from jatom.verbs.parameters import all_parameters, as_vector
-from jatom.verbs.solving import understand
+from jatom.verbs.solving import understand, with_sizes
 
 _LABELS = {"atom", "Z", "charge", "config", "orbital", "occupation", "status", "converged"}
 _KEPT = {name: quantity for name, quantity in QUANTITIES.items() if quantity.swept}
@@ -74,6 +74,7 @@ def sweep(
     atoms = select(atoms)
     _, model, settings = understand(atoms, model, options)
     axes = _read_scan({} if scan is None else scan, model, atoms)
+    settings = with_sizes(settings, {x: axes.get(x) for x in SIZES if getattr(settings, x)})
     if gradient and not scalar_parameters(model):
         raise InputError(f"there is no gradient: {type(model).__name__} has no scalar parameter")
     for atom in atoms:

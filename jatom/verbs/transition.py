@@ -23,7 +23,7 @@ class Transition(Result):
     Attributes:
         energy_hf: The change of `energy_hf`.
         energy_functional: The change of `energy_functional`, if the model has one.
-        energy_relativistic: The change of that correction; zero under the Dirac equation.
+        energy_relativistic: The change of that correction; zero under a relativistic equation.
         energy_correlation: The change of that correction.
         total: `energy_hf` with both corrections.
         error: The sum of both configurations' estimated errors.
@@ -105,7 +105,9 @@ def transition(
         return None if start is None else xp.asarray(end) - xp.asarray(start)
 
     energy, correlation = change("energy_hf"), change("energy_correlation")
-    relativistic = 0 * energy if options.get("dirac") else change("energy_relativistic")
+    relativistic = (
+        0 * energy if before._orbitals.system.relativistic else change("energy_relativistic")
+    )
     fields = {
         "energy_hf": energy,
         "energy_functional": change("energy_functional"),

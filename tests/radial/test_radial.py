@@ -10,11 +10,11 @@ from jatom.radial.coulomb import hartree_potential, multipole_potential, self_re
 from jatom.radial.dense import solve_symmetric
 from jatom.radial.equation import Channels
 from jatom.radial.levels import Levels, Track, follow
-from jatom.radial.mesh import build_mesh, smooth_step
+from jatom.radial.mesh import Stretch, build_mesh, smooth_step
 from jatom.radial.recurrences import factorise, running_sum, solve_factorised
 from jatom.radial.stencils import FIRST, REACH, SECOND
 
-MESH = jax.tree.map(jnp.asarray, build_mesh(256, 1e-7, 80.0, 1e-3))
+MESH = jax.tree.map(jnp.asarray, build_mesh(256, 1e-7, 80.0, Stretch(1e-3)))
 R = np.asarray(MESH.r)
 P_1S = 2 * R * np.exp(-R)
 P_2S = R * (1 - R / 2) * np.exp(-R / 2) / np.sqrt(2)
@@ -91,7 +91,7 @@ def test_dense_solve_tells_definite_from_indefinite():
 
 
 def test_levels_of_the_oscillator(either_path):
-    mesh = jax.tree.map(jnp.asarray, build_mesh(256, 1e-6, 10.0, 1e-4))
+    mesh = jax.tree.map(jnp.asarray, build_mesh(256, 1e-6, 10.0, Stretch(1e-4)))
     nodes, l = np.array([[0.0, 1, 3, 0, 2], [0, 0, 0, 3, 2]])
     channels = Channels.build(mesh, -l - 1, l + 1, None)
     step = jax.jit(lambda track: follow(channels, mesh.r**2 / 2, track, nodes, -np.ones(5), True))

@@ -13,12 +13,13 @@ import sys
 from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 import jatom
 from experiments.report import RESULTS, table, write_page
+from experiments.shapes import one_shape
 from experiments.tpss import TPSS
 
 MODELS = {
@@ -28,7 +29,12 @@ MODELS = {
     "hartree": "Hartree",
     "hx": "HX",
 }
-NIST = {"LDA": ({}, 1.5e-6), "RLDA": ({"dirac": True}, 2e-6), "LSD": ({"spin": True}, 1.5e-6)}
+NIST = {
+    "LDA": ({}, 1.5e-6),
+    "RLDA": ({"dirac": True}, 2e-6),
+    "LSD": ({"spin": True}, 1.5e-6),
+    "ScRLDA": ({"scalar_relativistic": True}, 2.5e-6),
+}
 """The options of each table, and the limit for its totals."""
 
 
@@ -153,6 +159,48 @@ def rungs(folder: Path) -> Iterator[Deviation]:
             yield Deviation("TPSS from a two-centre grid", 5e-6, *own[2:]) if rough else own
 
 
+def dirac_fock(folder: Path) -> Iterator[Deviation]:
+    def solved(atoms: Any, **options: Any) -> np.ndarray:
+        return np.asarray(jatom.solve(atoms, jatom.HartreeFock(), dirac=True, **options).energy_hf)
+
+    for author, nucleus, file in [
+        ("Dyall's", "gaussian", "dhf_dyall1998_numerical.csv"),
+        ("Visscher and Dyall's", "fermi", "dhf_visscher_dyall1997_fermi.csv"),
+    ]:
+        rows = read(folder / file)
+        yield from totals(
+            f"{author} Dirac-Fock", 2e-5, rows, solved(atoms_of(rows), nucleus=nucleus)
+        )
+
+    neon, xenon = (read(folder / "dhf_program_totals.csv", case=f"grasp_{x}") for x in ("Ne", "Xe"))
+    radius = np.hypot(np.sqrt(3 / 5) * 5.6450, np.sqrt(7 / 5) * np.pi * 0.52339)
+    energies = [solved("Ne"), solved("Xe", nucleus="fermi", rms_radius=radius)]
+    yield from totals("GRASP's Dirac-Fock", 2e-5, neon + xenon, energies)
+
+    # It states neither nucleus nor c, so this asks only that all converge.
+    rows = read(folder / "dhf_tatewaki2017_totals.csv")
+    rows = [row | {"E_total_Ha": row["E_dhf_Ha"]} for row in rows]
+    yield from totals(
+        "Tatewaki's Dirac-Fock", np.inf, rows, solved(atoms_of(rows), nucleus="gaussian")
+    )
+
+    names = "C,O,Fe,Gd,U"
+    gaps = solved(names, c=1e9) - jatom.solve(names, jatom.HartreeFock()).energy_hf
+    for name, gap in zip(names.split(","), gaps.tolist(), strict=True):
+        yield Deviation("Dirac-Fock at c = 1e9, to Hartree-Fock", 1e-6, name, gap)
+
+
+def confined(folder: Path) -> Iterator[Deviation]:
+    for file, method, model, limit in [
+        ("confined_hard_wall_atomsfe.csv", "LDA-VWN5", jatom.LDA(), 1.5e-6),
+        ("confined_hard_wall_atomsfe.csv", "HF", jatom.HartreeFock(), 1.5e-6),
+        ("confined_he_garza1998.csv", "LDA-X", jatom.XAlpha(), 5e-4),
+    ]:
+        rows = read(folder / file, method=method)
+        solution = jatom.solve(atoms_of(rows), model, wall=[float(row["R_bohr"]) for row in rows])
+        yield from totals(f"{method} in a hard sphere", limit, rows, solution.energy_functional)
+
+
 def _case(row: dict) -> tuple[jatom.Atom, jatom.Model, str]:
     model = getattr(jatom, MODELS[row["model"]])(**row["params"], latter=row["latter"])
     name = f"{row['atom']} {row['model']}" + " Dirac" * row["dirac"] + " Latter" * row["latter"]
@@ -211,12 +259,14 @@ def main() -> int:
     parser.add_argument("--nist", action="store_true", help="check NIST's tables alone")
     arguments = parser.parse_args()
     jatom.enable_cache()
+    one_shape()
 
     published = arguments.folder / "published"
     deviations = [deviation for method in NIST for deviation in nist(published, method)]
     if not arguments.nist:
         deviations += [*configurations(published), *exacting(published)]
         deviations += [*hartree_fock(published), *functionals(published), *rungs(published)]
+        deviations += [*dirac_fock(published), *confined(published)]
         deviations += independent(arguments.folder / "computed.json")
     print(summary(deviations))
     if not (arguments.check or arguments.nist):

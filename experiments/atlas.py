@@ -15,13 +15,15 @@ import numpy as np
 import jatom
 from experiments.atlas_figures import Row, draw, series
 from experiments.report import RESULTS, table, write_page
+from experiments.shapes import one_shape
 from jatom.runs.blocks import run_blocks
 
 MODELS = {"xalpha": jatom.XAlpha(), "xalphabeta": jatom.XAlphaBeta(), "lindgren": jatom.Lindgren()}
-EQUATIONS = ("schrodinger", "dirac")
+EQUATIONS = {"schrodinger": {}, "dirac": {"dirac": True}, "spin": {"spin": True}}
 DECIMALS = {"alpha": 5, "beta": 6, "C": 4, "n": 4, "energy_hf": 6, "above_hf": 6}
 COLUMNS = ("atom", "Z", "charge", "equation", "model", *DECIMALS, "status", "reason")
 NOBLE_GASES = ("He", "Ne", "Ar", "Kr", "Xe", "Rn")
+HALF_FILLED = ("H", "Li", "N", "Na", "P", "Cr", "Mn", "As", "Eu")
 
 NO_ELECTRON = "a bare proton has no exchange to fit"
 EXACT = "Latter's tail gives one electron its exact potential, so there is no unique optimum"
@@ -35,9 +37,9 @@ def ions(last: int) -> jatom.Atoms:
 def compute(block: tuple[str, str, int]) -> dict[str, np.ndarray]:
     model, equation, last = block
     if model == "hf":
-        solution = jatom.solve(ions(last), jatom.HartreeFock())
+        solution = jatom.solve(ions(last), jatom.HartreeFock(), **EQUATIONS[equation])
         return {"energy_hf": np.asarray(solution.energy_hf), "status": solution.status}
-    fit = jatom.fit(ions(last), MODELS[model], dirac=equation == "dirac")
+    fit = jatom.fit(ions(last), MODELS[model], **EQUATIONS[equation])
     parameters = dict(zip(fit.names, np.asarray(fit.parameters).T, strict=True))
     return parameters | {"energy_hf": np.asarray(fit.energy), "status": fit.status}
 
@@ -54,8 +56,7 @@ def rows_of(
             yield common | proton | {"reason": NO_ELECTRON}
         row = common | {"atom": atom.name, "Z": int(atom.Z), "charge": atom.charge}
         found: dict[str, Any] = {name: values[i].item() for name, values in fits.items()}
-        if equation == "schrodinger":
-            found["above_hf"] = found["energy_hf"] - hartree_fock[i]
+        found["above_hf"] = found["energy_hf"] - hartree_fock[i]
         if found["status"] == "converged":
             yield row | found
         elif atom.Z - atom.charge == 1 and MODELS[model].latter and "flat" in found["status"]:
@@ -79,15 +80,15 @@ def text(row: Row, name: str) -> str:
     return format(row[name], f"z.{DECIMALS[name]}f" if name in DECIMALS else "")
 
 
-def noble_gases(rows: list[Row]) -> str:
+def excerpt(rows: list[Row], atoms: tuple[str, ...], equation: str) -> str:
     columns = [("xalpha", "alpha"), ("xalphabeta", "beta"), ("lindgren", "C"), ("lindgren", "n")]
     columns += [(model, "above_hf") for model in MODELS]
-    found = {(row["atom"], model): row for model in MODELS for row in series(rows, model)}
+    found = {(row["atom"], model): row for model in MODELS for row in series(rows, model, equation)}
 
     def cell(atom: str, model: str, name: str) -> str:
         return text(found[atom, model], name) if name in found[atom, model] else ""
 
-    present = [atom for atom in NOBLE_GASES if (atom, "xalpha") in found]
+    present = [atom for atom in atoms if (atom, "xalpha") in found]
     headers = ["Atom", "α", "β", "C", "n", "Xα − HF", "Xαβ − HF", "Lindgren − HF"]
     return table(headers, ([atom, *(cell(atom, *c) for c in columns)] for atom in present))
 
@@ -110,8 +111,8 @@ def page(rows: list[Row], last: int, figures: list[str]) -> list[str]:
     return [
         "# Atlas of optimal exchange parameters",
         f"The parameters that minimise `energy_hf` for Z = 1–{last}, neutral and +1, under the "
-        "Schrödinger and the Dirac equation. `python -m experiments.atlas` rebuilds this folder, "
-        "with default configurations, starting values and settings throughout. The curves of "
+        "Schrödinger equation with and without spin, and under Dirac's. "
+        "`python -m experiments.atlas` rebuilds this folder, with default configurations, starting values and settings throughout. The curves of "
         "parameters against Z leave out H and He⁺, which have one electron.",
         figures[0],
         f"[atlas.csv](atlas.csv) has a row for each atom, equation and model: {len(rows):,} in "
@@ -119,18 +120,23 @@ def page(rows: list[Row], last: int, figures: list[str]) -> list[str]:
         table(
             ["Column", "Meaning"],
             [
+                ["`equation`", "`schrodinger`, `dirac`, or `spin` for Schrödinger's with spin"],
                 ["`alpha`", "Xα's optimum"],
                 ["`beta`", "Xαβ's optimum, at α = 2/3 and β₀ = 0.005"],
                 ["`C`, `n`", "Lindgren's optimum, at m = 1 and with Latter's tail"],
                 ["`energy_hf`", "The Hartree–Fock expression, with the model's best orbitals"],
-                ["`above_hf`", "`energy_hf` less the Hartree–Fock energy; not for Dirac"],
+                ["`above_hf`", "`energy_hf` less that of Hartree–Fock under the same equation"],
                 ["`status`, `reason`", "`converged`, or what happened and its physical cause"],
             ],
         ),
         "## Rows without an optimum",
         failures(rows),
         "## The noble gases, under the Schrödinger equation",
-        noble_gases(rows),
+        excerpt(rows, NOBLE_GASES, "schrodinger"),
+        "## The same under Dirac's, against Dirac–Fock",
+        excerpt(rows, NOBLE_GASES, "dirac"),
+        "## Half-filled shells with spin, against unrestricted Hartree–Fock",
+        excerpt(rows, HALF_FILLED, "spin"),
         "## The other parameters",
         figures[1],
         "## Distance from Hartree–Fock",
@@ -145,18 +151,21 @@ def main() -> int:
     parser.add_argument("--checkpoint", type=Path, help="a directory to save to and resume from")
     arguments = parser.parse_args()
 
-    blocks = [(model, equation, arguments.last) for equation in EQUATIONS for model in MODELS]
-    hartree_fock, *fits = run_blocks(
+    one_shape()
+    blocks = [(model, name, arguments.last) for name in EQUATIONS for model in ["hf", *MODELS]]
+    results = run_blocks(
         compute,
-        [("hf", "schrodinger", arguments.last), *blocks],
+        blocks,
         identity={"command": "atlas", "last": arguments.last},
         checkpoint=arguments.checkpoint,
         progress=lambda done, total: print(f"{done} of {total} series", flush=True),
     )
+    fits = dict(zip(blocks, results, strict=True))
+    exact = {name: fits.pop(("hf", name, arguments.last)) for name in EQUATIONS}
     rows = [
         row
-        for block, fit in zip(blocks, fits, strict=True)
-        for row in rows_of(block, fit, hartree_fock["energy_hf"])
+        for block, fit in fits.items()
+        for row in rows_of(block, fit, exact[block[1]]["energy_hf"])
     ]
     arguments.out.mkdir(parents=True, exist_ok=True)
     write_csv(arguments.out / "atlas.csv", rows)
@@ -167,8 +176,9 @@ def main() -> int:
         for row in rows
         if row["status"] != "converged" and "reason" not in row
     ]
-    references = zip(ions(arguments.last), hartree_fock["status"], strict=True)
-    problems += [f"{a.name}, hf: {status}" for a, status in references if status != "converged"]
+    for name, found in exact.items():
+        references = zip(ions(arguments.last), found["status"], strict=True)
+        problems += [f"{a.name}, hf, {name}: {x}" for a, x in references if x != "converged"]
     print("\n".join(problems) or "Every row converged or has a physical reason.")
     return 1 if problems else 0
 

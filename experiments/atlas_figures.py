@@ -39,6 +39,8 @@ def against_z(axes: Axes, rows: list[Row], model: str, name: str, label: str) ->
             line |= {"markerfacecolor": "white", "markeredgewidth": 0.6} if charge else {}
             axes.plot(Z, values, "o-", label=f"{equation}, {kind}", zorder=3 - charge, **line)
             mark_failed(axes, Z[np.isnan(values)])
+    own = series(rows, model, "spin")[1:]
+    axes.plot(column(own, "Z"), column(own, name), lw=1, color=COLOURS[2], label="spin, neutral")
     dress(axes, "Z", label)
     axes.set_xlim(left=0)
 
@@ -71,14 +73,15 @@ def others(rows: list[Row]) -> Figure:
 
 
 def distances(rows: list[Row]) -> Figure:
-    figure = new_figure(7, 3.8)
-    axes = figure.subplots()
-    for colour, (model, title) in zip(COLOURS, TITLES.items(), strict=False):
-        own = series(rows, model)
-        Z, above = column(own, "Z"), 1e3 * column(own, "above_hf")
-        axes.plot(Z, above, "o-", color=colour, markersize=2.6, linewidth=1, label=title)
-        mark_failed(axes, Z[np.isnan(above)])
-    dress(axes, "Z", "energy_hf above Hartree–Fock (mHa)")
+    figure = new_figure(13, 3.8)
+    exact = {"schrodinger": "Hartree–Fock", "dirac": "Dirac–Fock", "spin": "unrestricted HF"}
+    for axes, equation in zip(figure.subplots(1, 3, sharey=True), exact, strict=True):
+        for colour, (model, title) in zip(COLOURS, TITLES.items(), strict=False):
+            own = series(rows, model, equation)
+            Z, above = column(own, "Z"), 1e3 * column(own, "above_hf")
+            axes.plot(Z, above, "o-", color=colour, markersize=2.6, linewidth=1, label=title)
+            mark_failed(axes, Z[np.isnan(above)])
+        dress(axes, "Z", f"energy_hf above {exact[equation]} (mHa)")
     axes.legend(frameon=False, title="neutral atoms")
     return figure
 

@@ -1,6 +1,6 @@
 """Is `error` true? Seeded random cases at default settings, against a much finer and longer grid.
 
-    python -m experiments.errors [--share FRACTION] [--seed N] [--first ROW]
+    python -m experiments.errors [--share FRACTION] [--seed N]
 
 The results go to results/accuracy/errors.md, unless an option is given. The exit status is 1 if an
 estimate falls short.
@@ -16,11 +16,11 @@ import numpy as np
 import jatom
 from experiments.random_cases import random_cases
 from experiments.report import RESULTS, table, write_page
+from experiments.shapes import one_shape
 from jatom.models.fields import scalar_parameters, with_parameters
-from jatom.scf import layout
 from jatom.scf.meshes import FINER
 
-DIRAC, SPIN = {"dirac": True}, {"spin": True}
+DIRAC, SPIN, SCALAR = {"dirac": True}, {"spin": True}, {"scalar_relativistic": True}
 STUDY: list[tuple[str, dict[str, Any], int]] = [
     ("Xα", {}, 400),
     ("Xα", DIRAC, 300),
@@ -36,7 +36,17 @@ STUDY: list[tuple[str, dict[str, Any], int]] = [
     *((name, {}, 40) for name in ("Hartree", "Hartree–Fock")),
     *((name, {}, 40) for name in ("BLYP", "rSCAN", "PBE0", "BJ")),
     *((name, SPIN, 60) for name in ("LDA", "Xαβ", "PBE")),
-    *((name, SPIN, 30) for name in ("r²SCAN", "B3LYP", "BJ", "Hartree–Fock")),
+    *((name, SPIN, 30) for name in ("r²SCAN", "B3LYP", "Hartree–Fock")),
+    ("Hartree–Fock", DIRAC, 40),
+    ("Hartree–Fock", DIRAC | {"nucleus": "fermi"}, 20),
+    ("Xα", DIRAC | {"nucleus": "gaussian"}, 60),
+    ("LDA", SCALAR | SPIN, 60),
+    ("PBE", SCALAR, 40),
+    ("PBE", {"wall": 5.0}, 40),
+    ("Hartree–Fock", {"wall": 2.0}, 30),
+    ("Xα", DIRAC | {"wall": 8.0}, 40),
+    ("LDA", {"external": jatom.Confinement(4.0, 2.0)}, 60),
+    ("Xα", DIRAC | {"external": jatom.Confinement(3.0, 6.0)}, 40),
 ]
 TOTALS = "energy_hf", "energy_functional"
 
@@ -70,7 +80,9 @@ def reference(atoms: list, model: jatom.Model, found: Found, **options: Any) -> 
             rough & ~futile & ((found.points < points) | (np.isnan(found.error) & (points < 2000)))
         )
         if len(rows):
-            grid = jatom.Grid(points=points, r_min=1e-9, r_max=1000.0)
+            grid = jatom.Grid(
+                points=points, r_min=1e-9, r_max=None if "wall" in options else 1000.0
+            )
             new = solved(atoms, model, rows, grid=grid, **options)
             for whole, part in zip(best, new, strict=True):
                 whole[rows[np.isfinite(new.error)]] = part[np.isfinite(new.error)]
@@ -83,7 +95,7 @@ def compare(name: str, options: dict[str, Any], count: int, seed: list[int]) -> 
     exact = reference(list(atoms), model, found, **options)
     true = np.abs(found.totals - exact.totals).max(axis=1)
     compared = np.isfinite(true)
-    label = ", ".join([name, *(key if x is True else x for key, x in options.items())])
+    label = ", ".join([name, *(key if x is True else f"{key} {x}" for key, x in options.items())])
     short = [
         [
             label,
@@ -111,15 +123,13 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--share", type=float, default=1.0, help="of the cases")
     parser.add_argument("--seed", type=int, default=2)
-    parser.add_argument("--first", type=int, default=0, help="the row to begin at")
     arguments = parser.parse_args()
     jatom.enable_cache()
     warnings.simplefilter("ignore")
-    # The same results, from fewer programs.
-    layout._SHAPES = {False: ((22, 480),), True: ((36, 1500),)}
+    one_shape()
 
     rows, shortfalls = [], []
-    for number, (name, options, count) in list(enumerate(STUDY))[arguments.first :]:
+    for number, (name, options, count) in enumerate(STUDY):
         row, short = compare(
             name, options, round(count * arguments.share), [arguments.seed, number]
         )

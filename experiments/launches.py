@@ -61,6 +61,7 @@ ROWS = {
     "Xα, Dirac": (energy(jatom.XAlpha, dirac=True), 0, 150, 5),
     "Xαβ": (energy(jatom.XAlphaBeta), 0, None, None),
     "Hartree–Fock": (of_Z(jatom.HartreeFock()), 2, None, None),
+    "Dirac–Fock": (of_Z(jatom.HartreeFock(), dirac=True), 2, None, None),
     "LDA": (of_Z(jatom.LDA()), 0, None, None),
     "LDA, spin": (of_Z(jatom.LDA(), spin=True), 0, None, None),
     "PBE": (energy(jatom.PBE), 0, None, None),

@@ -6,6 +6,7 @@ import time
 
 import jatom
 from experiments.report import RESULTS, write_page
+from experiments.shapes import one_shape
 
 _PAPERS = ("herman1969", "rosen1968", "cowan1967", "cowan1966", "tong1966")
 _KEY = (
@@ -25,6 +26,7 @@ def main() -> None:
         parser.error(f"unknown paper {unknown[0]!r}: choose from {', '.join(_PAPERS)}")
 
     jatom.enable_cache()
+    one_shape()
     folder = RESULTS / "papers"
     for name in names:
         start, paper = time.perf_counter(), importlib.import_module(f"experiments.papers.{name}")

@@ -33,8 +33,7 @@ def page(folder: Path) -> list[str]:
     return [
         "As in the paper, every potential has Latter's tail, the nucleus is a point, and an open "
         "shell fills its lower j first. `2p-` and `2p+` have j = l − ½ and l + ½. The paper's "
-        "Hartree-Fock values are Dirac-Fock ones by other authors. They are only quoted, since "
-        "jatom's Hartree-Fock is non-relativistic.",
+        "Hartree-Fock values are Dirac-Fock ones by other authors. jatom's stand beside them.",
         *_table_i(parameters),
         *_figure_1(parameters, folder),
         *_table_ii(),
@@ -113,6 +112,8 @@ def _table_ii() -> list[str]:
     fitted = [row for row in rows if printed.entries[row, "optimised"]]
     fit = jatom.fit([atoms[rows.index(row)] for row in fitted], jatom.Lindgren(), **DIRAC)
     computed["optimised"] = column(fitted, -fit.energy, fit)
+    exact = jatom.solve(atoms, jatom.HartreeFock(), **DIRAC)
+    computed["Dirac-Fock"] = column(rows, -exact.energy_hf, exact)
     t = Comparison(printed, computed)
     corrected = ["Slater", "2/3", "general", "optimised"]
     drift = {row: t.difference(row, "Slater") for row in ("Ar", "Kr", "Xe", "Hg", "U")}

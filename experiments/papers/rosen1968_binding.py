@@ -57,6 +57,11 @@ def _judge(t: Comparison, symbol: str, model: jatom.Lindgren) -> Iterator[str]:
         f"n = {model.n:.3f}, method A agrees within {t.worst('A, optimised', rows=shells)} and "
         f"method B within {t.worst('B')}."
     )
+    if symbol == "Hg":
+        yield (
+            f"Coulthard's Dirac-Fock eigenvalues agree within {t.worst('Coulthard', rows=shells)}, "
+            f"and Mayers's within {t.worst('Mayers', rows=shells)}."
+        )
     if is_off("A, optimised"):
         n = np.round(float(model.n), 2) + np.linspace(-0.03, 0.03, 13)
         scan = jatom.solve(symbol, jatom.Lindgren(C=model.C, n=n), **DIRAC)
@@ -82,6 +87,10 @@ def _binding_energies(number: str, symbol: str, model: jatom.Lindgren) -> Compar
     for name, s in (("Slater", slater), ("2/3", two_thirds), ("optimised", best.solution)):
         computed[f"A, {name}"] = column(rows, -np.append(s.one_electron_energies, s.energy_hf), s)
     computed["B"] = column(slater.labels, best.relaxed, best)
+    if symbol == "Hg":
+        exact = jatom.solve(symbol, jatom.HartreeFock(), **DIRAC)
+        values = column(rows, -np.append(exact.eigenvalues, exact.energy_hf), exact)
+        computed |= {"Coulthard": values, "Mayers": values}
     return Comparison(read("rosen1968", number), computed)
 
 
@@ -100,6 +109,8 @@ def _table_ix() -> list[str]:
             uncorrected = uncorrected_energy(change.final) - uncorrected_energy(change.initial)
             values = np.array([uncorrected, change.energy_hf])
             computed[heading] |= column([f"{name}, Eq. 21", name], values, change)
+        change = jatom.transition(atom, ion, jatom.HartreeFock(), **DIRAC)
+        computed[heading] |= column(["Dirac-Fock"], change.energy_hf[None], change)
     t = Comparison(printed, computed)
     return t.section(
         f"Ne and Mg agree within {t.worst('Ne 2s', 'Mg 2s')}. Table I has no parameters for them, "

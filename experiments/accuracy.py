@@ -181,7 +181,7 @@ def dirac_fock(folder: Path) -> Iterator[Deviation]:
     rows = read(folder / "dhf_tatewaki2017_totals.csv")
     rows = [row | {"E_total_Ha": row["E_dhf_Ha"]} for row in rows]
     yield from totals(
-        "Tatewaki's Dirac-Fock", np.inf, rows, solved(atoms_of(rows), nucleus="gaussian")
+        "Tatewaki's Dirac-Fock", np.inf, rows, solved(atoms_of(rows), nucleus="fermi")
     )
 
     names = "C,O,Fe,Gd,U"

@@ -112,7 +112,8 @@ def page(rows: list[Row], last: int, figures: list[str]) -> list[str]:
         "# Atlas of optimal exchange parameters",
         f"The parameters that minimise `energy_hf` for Z = 1–{last}, neutral and +1, under the "
         "Schrödinger equation with and without spin, and under Dirac's. "
-        "`python -m experiments.atlas` rebuilds this folder, with default configurations, starting values and settings throughout. The curves of "
+        "`python -m experiments.atlas` rebuilds this folder, with default "
+        "configurations, starting values and settings throughout. The curves of "
         "parameters against Z leave out H and He⁺, which have one electron.",
         figures[0],
         f"[atlas.csv](atlas.csv) has a row for each atom, equation and model: {len(rows):,} in "

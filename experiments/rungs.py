@@ -53,7 +53,8 @@ def main() -> int:
     blocks = [
         "# The rungs, for Z = 1–92",
         f"Written by `python -m experiments.rungs` on {processor()}, JAX {jax.__version__}. Times "
-        "are for Th, Pa and U, once compiled, at default settings and with any refinement of the mesh.",
+        "are for Th, Pa and U, once compiled, at default settings and "
+        "with any refinement of the mesh.",
         table(
             ["Model", "Option", "Converged", "Passes", "Largest `error`", "Time, to LDA's"], rows
         ),

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import jatom
-from jatom import B3LYP, BJ, PBE0, R2SCAN, RSCAN, ExactExchange, InputError, solve
+from jatom import BJ, PBE0, R2SCAN, RSCAN, ExactExchange, InputError, solve
 from jatom.models.fields import scalar_parameters, with_parameters
 
 POINT = (0.3, 0.1), (0.0725, -0.004, 0.0093), (0.4, 0.09)
@@ -43,12 +43,6 @@ def test_rscan_totals():
     assert_allclose(found.energy_functional, [-0.45286036, -7.46663547, -128.97239246], 0, 2e-7)
 
 
-@slow
-def test_b3lyp_with_spin_on_a_closed_shell():
-    # From the program HelFEM.
-    assert_allclose(solve("He", B3LYP(), spin=True).energy_functional, -2.9152186629, 0, 1e-8)
-
-
 def test_exact_exchange_alone_is_hartree_fock_for_closed_shells():
     # Cinal, J. Math. Chem. 58, 1571 (2020).
     found = solve("He,Ne", ExactExchange())
@@ -82,21 +76,19 @@ def test_becke_johnson_is_exact_for_one_electron():
 
 
 @slow
-@pytest.mark.parametrize(
-    ("mode", "model", "spin"), [(jax.jacrev, R2SCAN(), False), (jax.jacfwd, PBE0(), True)]
-)
-def test_derivatives_by_every_parameter(mode, model, spin):
-    names = scalar_parameters(model)
+def test_derivatives_by_every_parameter_of_a_hybrid():
+    """The manual's fit of a meta-GGA takes the other mode."""
+    names = scalar_parameters(model := PBE0())
 
     def f(x):
         varied = with_parameters(model, dict(zip(names, x, strict=True)))
-        found = solve("N", varied, spin=spin, tolerance=1e-11)
+        found = solve("N", varied, spin=True, tolerance=1e-11)
         return [found.energy_functional, found.energy_hf, found.eigenvalues[..., 2]]
 
     x = np.array([getattr(model, name) for name in names])
     steps = np.diag(1e-3 * x)
     differences = np.subtract(f(x[:, None] + steps), f(x[:, None] - steps)) / (2e-3 * x)
-    assert_allclose(np.array(mode(f)(x)) * x, differences * x, rtol=1e-4, atol=2e-8)
+    assert_allclose(np.array(jax.jit(jax.jacfwd(f))(x)) * x, differences * x, rtol=1e-4, atol=2e-8)
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def test_under_a_transformation_the_estimate_is_still_true():
 
 @pytest.mark.filterwarnings("ignore::jatom.AccuracyWarning")
 @pytest.mark.parametrize(
-    "options", [{"tolerance": 1e-3}, {"grid": Grid(r_min=5e-6)}, {"grid": Grid(r_max=9.5)}]
+    "options", [{"tolerance": 1e-3}, {"grid": Grid(r_min=5e-6)}, {"grid": Grid(r_max=13.0)}]
 )
 def test_each_source_is_counted(options):
     found, exact = solve("Ar", **options), solve("Ar", grid=FINE, accuracy=1e-9)

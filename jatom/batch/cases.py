@@ -1,5 +1,6 @@
 """Atoms and parameter sets broadcast into cases, and sorted into groups of one shape."""
 
+import math
 import operator
 from collections import defaultdict
 from collections.abc import Callable
@@ -113,7 +114,8 @@ def arrange(
         return namespace(x).broadcast_to(_as_array(x), shape).ravel()
 
     scalars = {name: flat(getattr(model, name)) for name in scalar_parameters(model)}
-    data = jax.tree.map(lambda x: _as_array(x).reshape(-1, *np.shape(x)[len(shape) :]), data)
+    count = math.prod(shape)
+    data = jax.tree.map(lambda x: _as_array(x).reshape(count, *np.shape(x)[len(shape) :]), data)
     control = Control(np.float64(settings.strictness), np.int64(settings.max_iterations))  # type: ignore
     member = np.broadcast_to(np.arange(len(members)).reshape(shape and (-1,)), shape).ravel()
     species = tuple(atom._planned for atom in members)

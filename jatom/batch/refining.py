@@ -26,8 +26,9 @@ def run_accurately(
     results = run(kernel, cases, progress)
     if is_traced(results):
         return results
-    flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(cases.shape) :]), results)
-    rows, solved = np.arange(cases.atom.size), _verdict(flat).ok.copy()
+    count = cases.atom.size
+    flat = jax.tree.map(lambda x: x.reshape(count, *x.shape[len(cases.shape) :]), results)
+    rows, solved = np.arange(count), _verdict(flat).ok.copy()
     rounds, source = [(rows, flat)], np.zeros(len(rows), int)
     latest, refinements = cases, [cases.refinement] * len(rows)
 

@@ -367,7 +367,7 @@ def _over_cases(
     shape = orbitals.void.shape
     if not shape:
         return observable(orbitals, *args)
-    flat = jax.tree.map(lambda x: x.reshape(-1, *x.shape[len(shape) :]), orbitals)
+    flat = jax.tree.map(lambda x: x.reshape(orbitals.void.size, *x.shape[len(shape) :]), orbitals)
     values = lax.map(lambda o: observable(o, *args), flat, batch_size=width)
     return values.reshape(shape + values.shape[1:])
 

@@ -36,20 +36,21 @@ def mesh_error(system: System, model: Model, field: Field) -> Array:
         return error
     if isinstance(model, Hartree):
         error += _aliasing(system, field, field.screening, is_own(model))
-        return error + _at_nodes(system, P, None)
+        return error + _at_nodes(system, P, None, None)
 
     each = densities(system, channels, V, field.levels)
     exchange = field.screening if model._is_nonlocal() else exchange_potentials(model, each)
     if model._is_nonlocal() or each[0]._was_differentiated:
         error += 5 * inside
         filling = channels.density(V, P, energy) - P**2
+    unseen = (channels.small(V, P, energy) / system.c) ** 2 if system.scalar else None
     if model.latter:  # its kink is smoothed, which leaves an error of sixth order
         kinks = (mesh.r > 3 * system.nuclear_radius) * differences(P / jnp.sqrt(mesh.dr), 16) ** 2
         error += 3e5 * (mesh.dr[0, 0] / mesh.r[0, 0]) ** 2 * jnp.sum(kinks @ w)
     for i, occupations in enumerate(system.by_spin()):
         spin = system.replace(system.Z, occupations)
         error += _aliasing(spin, field, exchange[:, i, None], is_own(model))
-        error += _at_nodes(spin, P, filling)
+        error += _at_nodes(spin, P, filling, unseen)
     return error
 
 
@@ -80,12 +81,13 @@ def _aliasing(system: System, field: Field, potential: Column | Lanes, kinked: b
     return error
 
 
-def _at_nodes(system: System, P: Lanes, filling: Array | None) -> Array:
+def _at_nodes(system: System, P: Lanes, filling: Array | None, unseen: Array | None) -> Array:
     """From dips of the density so narrow that they may lie between two points.
 
     Across a node the radial density is floor + curvature t², with t in steps of the mesh. There
     ρ^(1/3) has a cusp. A model of the gradient, for which `filling` is Q², also has a spike, of a
-    strength that does not depend on its width.
+    strength that does not depend on its width. `unseen` is a Q² that feels the cusp, but is no part
+    of the density.
     """
     w, r, dr = jnp.abs(system.occupations), system.mesh.r[1:, 0], system.mesh.dr[1:, 0]
     here, step, product = P[:-1], P[1:] - P[:-1], P[:-1] * P[1:]
@@ -96,7 +98,8 @@ def _at_nodes(system: System, P: Lanes, filling: Array | None) -> Array:
     curvature, volume = of_nodes(step**2) + 1e-100, 4 * np.pi * r**2
     floor = jnp.maximum(of_nodes(here**2) - of_nodes(here * step) ** 2 / curvature, 0.0)
     floor += jnp.maximum(product, 0.0) @ w + 1e-100 + (0 if filling is None else filling[1:] @ w)
-    cusp = 0.5 * curvature * dr * cube_root(curvature / volume)
+    feeling = curvature if unseen is None else curvature + of_nodes(unseen[1:])
+    cusp = 0.5 * feeling * dr * cube_root(curvature / volume)
     error = cusp * jnp.exp(-2 * np.pi * jnp.sqrt(floor / curvature))
     if filling is not None:
         width = 5 * floor * cube_root(floor / volume) * dr / curvature  # where |∇ρ| = 10 ρ^(4/3)

@@ -23,7 +23,7 @@ REFUSED = {
     "solve Ar --config '1s2 1s1'": "1s",
     "solve B --config '[He] 2s2 2p-1'": "needs dirac",
     "solve Ar --mod lda": "--mod",
-    "solve Ar --model b3lyp": "b3lyp",
+    "solve Ar --model m06": "m06",
     "solve Ar --set gamma=1": "gamma",
     "solve Ar --set alpha=nan": "alpha: 'nan'",
     "solve Ar --set alpha=1/0": "finite",

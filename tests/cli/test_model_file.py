@@ -51,7 +51,7 @@ def test_it_gives_what_the_built_in_model_does(line, capsys):
     expected = jatom.solve("Ne", jatom.XAlpha(own["params"]["alpha"])).energy_hf
     assert own["energy_hf"] == pytest.approx(float(expected), abs=1e-8)
     assert own["params"]["alpha"] == pytest.approx(
-        jatom.fit("Ne").model.alpha if line[:3] == "fit" else 0.8, abs=1e-5
+        float(jatom.fit("Ne").model.alpha) if line[:3] == "fit" else 0.8, abs=1e-5
     )
 
 

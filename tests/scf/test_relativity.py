@@ -91,3 +91,11 @@ def test_the_field_shift_of_one_electron():
 def test_contradictions_are_refused(options, cause):
     with pytest.raises(InputError, match=cause):
         solve("Ne", **options)
+
+
+@slow
+@pytest.mark.filterwarnings("ignore::jatom.AccuracyWarning")
+def test_the_error_counts_the_small_component_at_a_node():
+    atom, options = jatom.Atom("At", "2s"), {"scalar_relativistic": True}
+    found, exact = (solve(atom, LDA(), grid=jatom.Grid(points=n), **options) for n in (1536, 12000))
+    assert abs(found.energy_functional - exact.energy_functional) < found.error + exact.error < 1e-4

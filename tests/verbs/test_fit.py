@@ -120,7 +120,7 @@ def test_the_best_local_potential_is_the_optimised_effective_one():
         (lambda: fit("Ar", free="gamma"), "gamma"),
         (lambda: fit("Ar", jatom.LDA()), "LDA has no free parameter"),
         (lambda: fit("Ar", criterion="best"), "best"),
-        (lambda: fit("Ar", criterion="match-hf", dirac=True), "dirac"),
+        (lambda: fit("Ar", criterion="match-hf", scalar_relativistic=True), "scalar_relativistic"),
         (lambda: fit("Ar", bounds={"alpha": (0.8, 0.9)}), "starts outside"),
         (lambda: fit("Ar", XAlphaBeta(), bounds={"alpha": (0, 1)}), "not free"),
         (lambda: fit("Ne,Ar", shared=True, weights=[1]), "weights"),

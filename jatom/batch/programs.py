@@ -1,6 +1,7 @@
 """Compiled programs, kept in memory and, if a store is given, between processes."""
 
 import contextlib
+import os
 import pickle
 import threading
 from collections.abc import Callable, Hashable
@@ -79,8 +80,9 @@ def _compile(function: Callable[[Any], Any], args: Any, large: bool) -> tuple[An
     if jax.default_backend() == "cpu":
         # XLA's options come and go, and it refuses at once one that it does not know.
         for options in [_CPU_OPTIONS | _OLD_EMITTERS] * large + [_CPU_OPTIONS]:
+            unset = {k: x for k, x in options.items() if k not in os.environ.get("XLA_FLAGS", "")}
             with contextlib.suppress(jax.errors.JaxRuntimeError):
-                return lowered.compile(options), templates[0]
+                return lowered.compile(unset), templates[0]
     return lowered.compile(), templates[0]
 
 

@@ -26,45 +26,51 @@ def run_accurately(
     results = run(kernel, cases, progress)
     if is_traced(results):
         return results
+    usual = [cases.refinement] * cases.atom.size
+    return refine(kernel, cases, results, usual, cases.settings.accuracy, doubts)[0]
+
+
+def refine(
+    kernel: Kernel,
+    cases: Cases,
+    results: Any,
+    refinements: list[Refinement],
+    accuracy: float,
+    doubts: Doubts | None = None,
+) -> tuple[Any, list[Refinement]]:
+    """From the results on these meshes, the best that finer ones give, and the mesh of each."""
     count = cases.atom.size
     flat = jax.tree.map(lambda x: x.reshape(count, *x.shape[len(cases.shape) :]), results)
     rows, solved = np.arange(count), _verdict(flat).ok.copy()
-    rounds, source = [(rows, flat)], np.zeros(len(rows), int)
-    latest, refinements = cases, [cases.refinement] * len(rows)
+    rounds, source = [(rows, flat)], np.zeros(count, int)
+    latest, meshes = cases, list(refinements)
 
-    while better := better_meshes(latest, flat, refinements, doubts):
+    while better := _better_meshes(latest, flat, refinements, accuracy, doubts):
         rows, refinements = rows[list(better)], list(better.values())
         flat = run(kernel, latest := cases.again(rows, refinements))
         ok = _verdict(flat).ok
-        source[rows[ok | ~solved[rows]]] = len(rounds)  # a failure replaces no success
+        for i in np.flatnonzero(ok | ~solved[rows]):  # a failure replaces no success
+            source[rows[i]], meshes[rows[i]] = len(rounds), refinements[i]
         solved[rows] |= ok
         rounds.append((rows, flat))
     if len(rounds) == 1:
-        return results
+        return results, meshes
 
     kept = [(rows, flat, source[rows] == i) for i, (rows, flat) in enumerate(rounds)]
     parts = [jax.tree.map(itemgetter(own), flat) for _, flat, own in kept if own.any()]
-    return assemble(parts, cases._replace(places=[x[own] for x, _, own in kept if own.any()]))
+    places = [rows[own] for rows, _, own in kept if own.any()]
+    return assemble(parts, cases._replace(places=places)), meshes
 
 
-def run_together(compute: Callable[[Cases], Any], cases: Cases, solutions: Callable) -> Any:
-    """For work in which all cases take part: it is done again, whole, if one needs it."""
-    results, rows = compute(cases), np.arange(cases.atom.size)
-    latest, found, refinements = cases, results, [cases.refinement] * len(rows)
-    while not is_traced(found) and (better := better_meshes(latest, solutions(found), refinements)):
-        refinements = [better.get(i, old) for i, old in enumerate(refinements)]
-        latest = cases.again(rows, refinements)._replace(shape=cases.shape)
-        found = compute(latest)
-        if _verdict(solutions(found)).ok.all() or not _verdict(solutions(results)).ok.all():
-            results = found
-    return results
-
-
-def better_meshes(
-    cases: Cases, results: Any, refinements: list[Refinement], doubts: Doubts | None = None
+def _better_meshes(
+    cases: Cases,
+    results: Any,
+    refinements: list[Refinement],
+    accuracy: float,
+    doubts: Doubts | None,
 ) -> dict[int, Refinement]:
     """The next mesh of each case that needs one and may have one."""
-    verdict, accuracy = _verdict(results), cases.settings.accuracy
+    verdict = _verdict(results)
     code, iterations = np.ravel(verdict.code), np.ravel(verdict.iterations)
     mesh, reach, rest = map(np.ravel, verdict.errors)
     ok, grid = code == Status.CONVERGED, cases.settings.grid or Grid()

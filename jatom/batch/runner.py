@@ -52,13 +52,12 @@ def run(kernel: Kernel, cases: Cases, progress: Progress | None = None) -> Any:
     They are NumPy arrays, unless this is being traced.
     """
     kernels = kernels_of(kernel, cases)
-    tasks = [
-        _Task(own, cases.skeleton, width(group), 1)
-        for own, group in zip(kernels, cases.groups, strict=True)
-    ]
-    closed_over = any(meaning.traced for task in tasks for meaning in task.meanings)
-    if closed_over or is_traced(cases.groups, jax.device_put(0.0)):
-        return assemble(list(map(_traced, tasks, cases.groups)), cases)
+    if is_under_tracing(kernels, cases):
+        pairs = zip(kernels, cases.groups, strict=True)
+        parts = [
+            _traced(_Task(own, cases.skeleton, width(group), 1), group) for own, group in pairs
+        ]
+        return assemble(parts, cases)
 
     total, done, result = sum(map(len, cases.places)), 0, []
     for places, chunk in _run_chunks(kernels, cases):
@@ -68,6 +67,12 @@ def run(kernel: Kernel, cases: Cases, progress: Progress | None = None) -> Any:
             progress(done, total)
     places_of_chunks, chunks = map(list, zip(*result, strict=True))
     return assemble(chunks, cases._replace(places=places_of_chunks))
+
+
+def is_under_tracing(kernels: list[Kernel], cases: Cases) -> bool:
+    meanings = [cases.skeleton.meaning, *(getattr(own, "meaning", Meaning()) for own in kernels)]
+    closed_over = any(meaning.traced for meaning in meanings)
+    return closed_over or is_traced(cases.groups, jax.device_put(0.0))
 
 
 def kernels_of(kernel: Any, cases: Cases) -> list:

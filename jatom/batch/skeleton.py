@@ -71,7 +71,7 @@ def take_apart(
 
 
 def _computed(model: Model, is_nonlocal: bool, values: list, c: Any, shells: Shells) -> Any:
-    each = [Density._given(arrays, highest, c) for arrays, highest in values]
+    each = [Density._given(attributes, c) for attributes in values]
     if isinstance(model, HartreeFock):
         return None
     energy = model.energy(*each) if len(each) == 1 else model._spin_energy(*each)
@@ -87,8 +87,9 @@ def _inputs(points: int, lanes: int, settings: Settings) -> tuple:
     mesh = Mesh(*[_blank(points, 1)] * 4, *[_blank(REACH, 1)] * 2)
     each = _blank(lanes)
     shells = Shells(mesh, each, each, each, _blank(points, lanes), each)
-    values = [([_blank(points)] * 5, _blank())] * (1 + settings.spin)
-    return values, _blank() if settings.relativity else None, shells
+    values = dict.fromkeys(["r", "rho", "gradient", "laplacian", "tau"], _blank(points))
+    values |= dict.fromkeys(["highest", "electrons", "Z"], _blank())
+    return [values] * (1 + settings.spin), _blank() if settings.relativity else None, shells
 
 
 def _blank(*shape: int, dtype: Any = float) -> Any:

@@ -68,3 +68,5 @@ OBSERVABLES = {
 ON_GRID = ("orbitals", "density", "potential")
 
 CRITERIA = ("energy", "virial", "match-hf")
+OPTIMIZERS = ("adam", "adabelief", "nadam", "rmsprop", "sgd")
+"""Those that take a learning rate."""

@@ -58,6 +58,8 @@ def _compute(request: Request, progress: Progress | None) -> Outcome:
         dataset = jatom.sweep(atoms, model, progress=progress, **options)
         return Outcome(from_dataset(dataset), dataset)
 
+    if request.options.get("shared"):
+        return _verb(request, atoms, model, slice(None), progress, **where)
     lasting = any(where.values())
     size = max(SAVED_BLOCK, len(atoms) // _MOST_BLOCKS) if lasting else BLOCK_CASES
     if keeps_whole(request) or (len(atoms) <= size and not lasting):
@@ -108,7 +110,12 @@ def _block(request: Request, model: Model, block: Block) -> Arrays:
 
 
 def _verb(
-    request: Request, batch: Atoms, model: Model, rows: slice, progress: Progress | None = None
+    request: Request,
+    batch: Atoms,
+    model: Model,
+    rows: slice,
+    progress: Progress | None = None,
+    **where: Any,
 ) -> Outcome:
     atoms = batch[0] if len(batch) == 1 else batch
     options, settings = request.options, vars(request.settings)
@@ -121,8 +128,15 @@ def _verb(
 
     if options.get("weights"):
         options = options | {"weights": np.squeeze(options["weights"])}
+    if "optimizer" in options:
+        import optax
+
+        name, *rate = options["optimizer"]
+        options = options | {"optimizer": getattr(optax, name)(*rate)}
+    if "validation" in options:
+        options = options | {"validation": _atoms(options["validation"])}
     verb: Callable[..., Any] = getattr(jatom, request.command)
-    result = verb(atoms, model, progress=progress, **options, **settings)
+    result = verb(atoms, model, progress=progress, **options, **where, **settings)
     report = result._record().report
     if request.command == "fit":
         _note_limits(report, request.options)

@@ -44,7 +44,10 @@ def run(request: Request, units: str, as_json: bool) -> int:
     finally:
         for failure in filter(None, [unwritten, undrawn]):
             complain(f"error: {failure}")
-    return 2 if unwritten or undrawn else 0 if report["converged"].all() else 1
+    statuses = [
+        report[name] for name in ("status", "validation_status") if name in report.variables
+    ]
+    return 2 if unwritten or undrawn else int(any((x != "converged").any() for x in statuses))
 
 
 def _warn_of_errors(report: Report, accuracy: float) -> None:

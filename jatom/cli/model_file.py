@@ -69,9 +69,9 @@ def load_model_file(text: str) -> ModelFile:
 def build(own: ModelFile, given: dict[str, str], latter: bool | None) -> tuple[Any, Entry]:
     """The model with the values of `--set`, and its entry as the catalogue would have it."""
     from jatom.batch.skeleton import take_apart
+    from jatom.fits.parameters import all_parameters
     from jatom.models.fields import array_parameters, scalar_parameters
     from jatom.models.hartree import OrbitalDependent
-    from jatom.verbs.parameters import all_parameters
 
     fields = {f.name: f for f in dataclasses.fields(own.kind) if f.name != "latter"}
     if unknown := [name for name in given if name not in fields]:

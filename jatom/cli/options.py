@@ -6,8 +6,8 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from jatom.cli.catalogue import OBSERVABLES, ON_GRID
-from jatom.cli.request import Request
+from jatom.cli.catalogue import OBSERVABLES, ON_GRID, OPTIMIZERS
+from jatom.cli.request import Request, read_cases
 from jatom.cli.values import assignments, check_choice, count_of, names, number, numbers, series
 from jatom.errors import InputError
 from jatom.lists.text import located, parse_number
@@ -19,7 +19,7 @@ from jatom.units import UNITS
 SAVED_BLOCK = 32
 """How many atoms a fit does between saves, unless the machine needs more to be busy."""
 MOST_KEPT_WHOLE = 5000
-"""How many cases may keep their orbitals to the end: for a shared fit, a plot or the grid."""
+"""How many cases may keep their orbitals to the end: for a plot or the grid."""
 
 
 def read_options(request: Request, args: Namespace) -> None:
@@ -41,13 +41,8 @@ def read_options(request: Request, args: Namespace) -> None:
 
 def keeps_whole(request: Request) -> str:
     """The flag, if any, that needs all cases solved together rather than block by block."""
-    if request.options.get("shared"):
-        return "--shared"
-    if (
-        request.plot
-        and request.command != "sweep"
-        and (request.command != "fit" or len(request.cases) == 1)
-    ):
+    one_fit = len(request.cases) == 1 or request.options.get("shared")
+    if request.plot and request.command != "sweep" and (request.command != "fit" or one_fit):
         return "--plot"
     return next((f"--show {x}" for x in request.options.get("show", []) if x in ON_GRID), "")
 
@@ -94,7 +89,38 @@ def _fit(request: Request, args: Namespace) -> dict[str, Any]:
         "bounds": _bounds(request, args.bounds, free),
         "max_steps": args.max_steps,
         "compare_hf": args.compare_hf,
+        **_training(request, args),
     }
+
+
+def _training(request: Request, args: Namespace) -> dict[str, Any]:
+    """Only what is given, so that the checkpoints of other fits know nothing of it."""
+    options: dict[str, Any] = {}
+    if args.optimizer is not None:
+        name, colon, rate = args.optimizer.lower().partition(":")
+        check_choice("optimizer", name, [*OPTIMIZERS, "lbfgs"])
+        if bool(colon) != (name in OPTIMIZERS):
+            raise InputError("write --optimizer as lbfgs, or with a learning rate, as in adam:0.01")
+        options["optimizer"] = [name, number("--optimizer", rate)] if colon else [name]
+        for value in options["optimizer"][1:]:
+            check_range("RATE of --optimizer", value, 1e-12, 1e6)
+    if args.batch_size is not None:
+        _needs("--batch-size", "--shared", args.shared)
+        _needs("--batch-size", "--optimizer", args.optimizer)
+        check_range("--batch-size", args.batch_size, 1, 10**9, whole=True)
+        options["batch_size"] = args.batch_size
+    if args.seed is not None:
+        _needs("--seed", "--batch-size", args.batch_size)
+        check_range("--seed", args.seed, 0, 2**63 - 1, whole=True)
+        options["seed"] = args.seed
+    if args.validation is not None:
+        _needs("--validation", "--shared", args.shared)
+        with located("--validation"):
+            cases = read_cases(args.validation, None, request.entry, request.out)
+            if any(case.params for case in cases):
+                raise InputError("its atoms take the fitted parameters: the file must give none")
+        options["validation"] = [case.species for case in cases]
+    return options
 
 
 def _free(request: Request, text: str | None) -> list[str]:
@@ -181,7 +207,7 @@ def _transition(request: Request, args: Namespace) -> dict[str, Any]:
 
 
 def _long_run(request: Request, args: Namespace) -> None:
-    if cause := keeps_whole(request):
+    if (cause := keeps_whole(request)) and not request.options.get("shared"):
         for flag in ("checkpoint", "scheduler"):
             if getattr(args, flag) is not None:
                 raise InputError(f"--{flag} with {cause} is not supported: that fit is one piece")

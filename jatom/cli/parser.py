@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any, NoReturn
 
 from jatom import __version__
-from jatom.cli.catalogue import CRITERIA, MODELS, OBSERVABLES
+from jatom.cli.catalogue import CRITERIA, MODELS, OBSERVABLES, OPTIMIZERS
 from jatom.errors import InputError
 from jatom.units import UNITS
 
@@ -189,7 +189,11 @@ def _fit(add: Any) -> None:
         default=[],
         help="limit a parameter; either end may be empty; repeatable",
     )
-    add("--max-steps", metavar="N", type=int, help="when to give up (default: 50)")
+    add("--max-steps", metavar="N", type=int, help="when to give up (default: 50; for Optax 5000)")
+    add("--optimizer", metavar="NAME:RATE", help=f"of Optax: {', '.join(OPTIMIZERS)} or lbfgs")
+    add("--batch-size", metavar="N", type=int, help="the atoms in each step of a shared fit")
+    add("--seed", metavar="N", type=int, help="of the order in which they are drawn (default: 0)")
+    add("--validation", metavar="ATOMS", help="check a shared fit on these, as it goes")
     add("--compare-hf", action="store_true", help="also give the energy above Hartree-Fock")
     _long_runs(add)
 

@@ -79,7 +79,7 @@ def read_request(args: Namespace) -> Request:
         )
     entry = entry._replace(defaults=entry.defaults | around)
 
-    cases = _read_cases(args.atoms, args.config, entry, out)
+    cases = read_cases(args.atoms, args.config, entry, out)
     for species in dict.fromkeys(case.species for case in cases):
         settings.check(species)
 
@@ -120,7 +120,7 @@ def _read_surroundings(confine: str | None, settings: Settings) -> dict[str, flo
     return found | {name: size for name in SIZES if (size := getattr(settings, name))}
 
 
-def _read_cases(atoms: str, config: str | None, entry: Entry, out: Path | None) -> list[Case]:
+def read_cases(atoms: str, config: str | None, entry: Entry, out: Path | None) -> list[Case]:
     if not atoms.startswith("@"):
         return [Case(species, {}) for species in parse_selection(atoms, config)]
     path = os.path.expanduser(atoms[1:])

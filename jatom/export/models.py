@@ -10,10 +10,10 @@ import numpy as np
 import jatom
 from jatom.errors import InputError
 from jatom.export.files import load
+from jatom.fits.parameters import all_parameters, from_vector
 from jatom.models.base import Model
 from jatom.models.fields import array_parameters, scalar_parameters, with_parameters
 from jatom.models.number import Number
-from jatom.verbs.parameters import all_parameters, from_vector
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -27,9 +27,10 @@ def observe(
             "only a Solution, Fit, Binding, Transition, Sensitivity or Dataset can be saved, "
             f"not a {type(result).__name__}"
         )
-    out, s = result._record(), result._solution
+    out = result._record()
     report = out.report
     for name in dict.fromkeys(show):
+        s = result._solution  # a large fit solves it only now
         match name:
             case "eigenvalues":
                 pass  # every report has them

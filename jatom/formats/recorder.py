@@ -7,6 +7,8 @@ import numpy as np
 from jatom.errors import InputError
 from jatom.formats.report import Report, blanks, in_shell_order
 
+_MOST_REPEATED = 1_000_000
+
 
 class Recorder:
     """It stays in NumPy, because each operation of JAX would have to be compiled."""
@@ -41,6 +43,15 @@ class Recorder:
                 wide[np.arange(len(own))[:, None], self.places[dim]] = own
                 values = np.moveaxis(wide[:, :count], 1, axis)
         self.report.add(name, ("atom", *dims), values, units, **attrs)
+
+    def add_common(self, name: str, values: Any, units: str = "", *dims: str) -> None:
+        """Add what all cases share. Each repeats it, unless that would take too many numbers."""
+        values = np.asarray(values)
+        if values.size * np.prod(self.shape) > _MOST_REPEATED and dims:
+            self.add(name, None)
+            self.report.add(name, dims, values, units)
+        else:
+            self.add(name, np.broadcast_to(values, self.shape + values.shape), units, *dims)
 
     def judge(self, status: Any) -> None:
         """Give each case its status, in place of any that it had."""

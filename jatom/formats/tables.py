@@ -19,7 +19,7 @@ _OF_A_SEARCH = {"gradient", "curvature", "steps", "path"}
 _ACROSS = ("power", "shell", "other_parameter")  # as a last dimension, these run across the page
 _MOST_SLOPES = 3
 _EXACT = {"occupation": "g", "s": "g", "power": "g", "fit_weight": "g", "within": "g"}
-_ERRORS = ("error", "delta_error", "relaxed_error")
+_ERRORS = ("error", "delta_error", "relaxed_error", "validation_error")
 _ROUGH = {"gradient": ".1e", "curvature": ".4g"} | dict.fromkeys(_ERRORS, ".0e")
 
 
@@ -63,6 +63,8 @@ def tables(report: Report, show: Sequence[str] = (), with_grid: bool = False) ->
     hidden |= _arrays(report) - {*report.listed("free")}
     if report.attrs.get("criterion") == "energy" and not report.attrs["shared"]:
         hidden.add("objective")
+    if "validation" not in report.sizes:
+        hidden |= {"history_step", "history_objective"}
     groups = defaultdict(list)
     for name, variable in report.variables.items():
         if not variable.is_coord and name not in hidden:
@@ -77,7 +79,9 @@ def tables(report: Report, show: Sequence[str] = (), with_grid: bool = False) ->
     for dims, names in groups.items():
         if dims == ("point",) and not with_grid:
             continue
-        if dims[-1] in _ACROSS and len(dims) > 1:
+        if report.variables[names[0]].dims == dims:  # it belongs to no one case
+            yield Table("", [_column(report, name, report[name].ravel()) for name in names])
+        elif dims[-1] in _ACROSS and len(dims) > 1:
             yield from (_details(report, [name], dims[:-1], titled=True) for name in names)
         else:
             yield _details(report, names, dims)
@@ -112,14 +116,17 @@ def _cases(report: Report, names: list[str], single: bool) -> Table:
 def _slopes(report: Report) -> Iterator[Column]:
     """A fit's gradient and the diagonal of its curvature; with many parameters, only a norm."""
     free = report["parameter"].tolist()
+    gradient = report.variables["gradient"].along(report.cases)
     if len(free) > _MOST_SLOPES:
-        yield _column(report, "gradient", np.linalg.norm(report["gradient"], axis=1), " norm")
+        norm = np.sqrt(np.einsum("ij,ij->i", gradient, gradient))
+        yield _column(report, "gradient", norm, " norm")
         return
     labels = [f"[{name}]" * (len(free) > 1) for name in free]
     for i, label in enumerate(labels):
-        yield _column(report, "gradient", report["gradient"][:, i], label)
+        yield _column(report, "gradient", gradient[:, i], label)
     for i, label in enumerate(labels):
-        yield _column(report, "curvature", report["curvature"][:, i, i], label)
+        curvature = report.variables["curvature"].along(report.cases)
+        yield _column(report, "curvature", curvature[:, i, i], label)
 
 
 def _details(

@@ -42,19 +42,24 @@ class Density:
         laplacian: ∇²ρ.
         tau: The kinetic-energy density ½ Σ |∇ψ|². Not under a relativistic equation.
         highest: The energy of the highest occupied level, as one number.
+        electrons: The integral of ρ, as one number.
+        Z: The nuclear charge, as one number.
         c: The speed of light under a relativistic equation, and None otherwise.
     """
 
-    def __init__(self, channels: Channels, V: Lanes, levels: Levels, occupations: PerLane) -> None:
+    def __init__(
+        self, channels: Channels, V: Lanes, levels: Levels, occupations: PerLane, Z: Scalar
+    ) -> None:
         self._channels, self._V, self._levels, self._occupations = channels, V, levels, occupations
         self.r: Array = channels.mesh.r[:, 0]
         self.c: Scalar | None = channels.c
+        self.Z = Z
 
     @classmethod
-    def _given(cls, values: list[Array], highest: Array, c: Any) -> "Density":
-        """From r, ρ, its two derivatives and τ, without orbitals."""
-        density, (r, rho, *derivatives, tau) = object.__new__(cls), values
-        vars(density).update(r=r, rho=rho, _derivatives=derivatives, _tau=tau, highest=highest, c=c)
+    def _given(cls, values: dict[str, Array], c: Any) -> "Density":
+        """From its attributes, without orbitals."""
+        density, pair = object.__new__(cls), (values["gradient"], values["laplacian"])
+        vars(density).update(values, _derivatives=pair, _tau=values["tau"], c=c)
         return density
 
     def _per_volume(self, f: Lanes) -> Array:
@@ -101,6 +106,10 @@ class Density:
     @cached_property
     def highest(self) -> Array:
         return jnp.max(jnp.where(self._occupations > 0, self._levels.energy, -1e10))
+
+    @cached_property
+    def electrons(self) -> Array:
+        return jnp.sum(self._occupations)
 
     @property
     def _was_differentiated(self) -> bool:

@@ -246,7 +246,10 @@ class Solution(Result):
         for name, value in self.parameters.items():
             out.add(name, value)
         for name, x in self._arrays.items():
-            out.add(name, np.broadcast_to(x, out.shape + x.shape[-1:]), "", f"{name}_entry")
+            if x.size == x.shape[-1]:
+                out.add_common(name, np.ravel(x), "", f"{name}_entry")
+            else:
+                out.add(name, np.broadcast_to(x, out.shape + x.shape[-1:]), "", f"{name}_entry")
         return out
 
     def _of_species(self, function: Callable[[Species], Any]) -> Any:

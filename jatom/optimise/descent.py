@@ -1,12 +1,13 @@
 """Any Optax optimiser, kept to the points where the atoms converge."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, custom_jvp, lax
 
 from jatom.optimise.newton import (
     Box,
+    Loop,
     Objective,
     Outcome,
     Point,
@@ -26,19 +27,35 @@ _FAINT = 1e-4
 since it would drown in constants such as Adam's ε."""
 
 
+class Descent(NamedTuple):
+    search: Search
+    trial: Array
+    kept: Any  # the optimiser's memory at the best point
+    proposed: Any  # and at the trial
+    reach: Array  # the share of its step that is taken
+
+
 def descend(
-    objective: Objective, start: Point, box: Box, max_steps: int, stepper: Stepper
+    objective: Objective,
+    start: Point,
+    box: Box,
+    max_steps: int,
+    stepper: Stepper,
+    loop: Loop = lax.while_loop,
+    most_curved: int = MOST_FOR_NEWTON,
 ) -> Search:
-    """Follow the optimiser until the gradient vanishes. A failed step is retried at half length."""
-    count = len(start.x)
+    """Follow the optimiser until the gradient vanishes. A failed step is retried at half length.
+
+    The Hessian is measured at the end, unless there are more parameters than `most_curved`.
+    """
 
     def is_steep(point: Point) -> Array:
         return jnp.max(jnp.where(box.holds_back(point), 0.0, jnp.abs(point.gradient))) > _GRADIENT
 
-    def advance(state: tuple) -> tuple:
-        best, trial, kept, proposed, reach, steps, path = state
+    def advance(state: Descent) -> Descent:
+        search, trial, kept, proposed, reach = state
+        best, steps = search.best, search.steps + search.best.ok
         new = objective(trial, best, unfinished(state))
-        steps += best.ok
         best, kept = choose(new.ok | ~best.ok, (new, proposed), (best, kept))
         reach = jnp.where(new.ok, jnp.minimum(2 * reach, 1.0), reach / 2)
 
@@ -46,25 +63,25 @@ def descend(
         gradient = unit * jnp.where(box.holds_back(best), 0.0, best.gradient)
         function = _as_function(objective, best, box, unit, unfinished(state) & best.ok)
         move, proposed = stepper.step(kept, best.x, unit * best.value, gradient, function)
-        trial = jnp.clip(best.x + reach * move, *box)
-        return best, trial, kept, proposed, reach, steps, record(path, steps, best.x)
+        search = search._replace(best=best, steps=steps, path=record(search.path, steps, best.x))
+        return Descent(search, jnp.clip(best.x + reach * move, *box), kept, proposed, reach)
 
-    def unfinished(state: tuple) -> Array:
-        best, _, _, _, reach, steps, _ = state
+    def unfinished(state: Descent) -> Array:
+        best, steps, reach = state.search.best, state.search.steps, state.reach
         unstarted = jnp.isposinf(best.value) & (reach == 1)
         return unstarted | (best.ok & is_steep(best) & (reach > 1e-6) & (steps < max_steps))
 
-    memory = stepper.begin(start.x)
-    state = start, start.x, memory, memory, 1.0, jnp.array(0), new_path(start.x, max_steps)
-    best, _, _, _, reach, steps, path = lax.while_loop(unfinished, advance, state)
+    memory, running = stepper.begin(start.x), jnp.array(int(Outcome.RUNNING))
+    search = Search(start, jnp.zeros((0, 0)), jnp.array(0), running, new_path(start.x, max_steps))
+    state = loop(unfinished, advance, Descent(search, start.x, memory, memory, jnp.ones(())))
+    best, hessian, steps, _, path = state.search
 
-    if count > MOST_FOR_NEWTON:
-        hessian = jnp.zeros((0, 0))
+    if len(start.x) > most_curved:
         outcome = jnp.where(is_steep(best), int(Outcome.STEP_LIMIT), int(Outcome.CONVERGED))
         outcome = jnp.where(best.ok, outcome, int(Outcome.BAD_START))
     else:
-        best, hessian, _, outcome, _ = minimise(objective, best, box, max_steps=0, precision=1e-4)
-    outcome = jnp.where(reach > 1e-6, outcome, int(Outcome.EDGE))
+        best, hessian, _, outcome, _ = minimise(objective, best, box, 0, 1e-4, loop)
+    outcome = jnp.where(state.reach > 1e-6, outcome, int(Outcome.EDGE))
     return Search(best, hessian, steps, outcome, path)
 
 

@@ -9,7 +9,7 @@ from enum import IntEnum
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array, jit, lax
 
 from jatom.radial.dense import solve_symmetric
 from jatom.radial.flow import choose
@@ -66,6 +66,8 @@ Objective = Callable[[Array, Point, Array], Point]
 
 Under `vmap` a loop goes on evaluating the searches that have ended. They are not wanted.
 """
+Loop = Callable[[Callable, Callable, Any], Any]
+"""As `lax.while_loop`, over a state that has a `search`."""
 
 
 class _State(NamedTuple):
@@ -91,6 +93,7 @@ def record(path: Array, steps: Array, x: Array) -> Array:
     return jnp.where(jnp.arange(len(path))[:, None] >= steps, x, path)
 
 
+@jit
 def _damped_step(hessian: Array, gradient: Array, radius: Array) -> tuple[Array, Array]:
     """Levenberg's step within the radius, and whether it is Newton's own, toward a minimum."""
     identity, size = jnp.eye(len(gradient)), jnp.max(jnp.abs(hessian))
@@ -151,7 +154,12 @@ def _learn(state: _State, new: Point) -> _State:
 
 
 def minimise(
-    objective: Objective, start: Point, box: Box, max_steps: int, precision: float = 1e-6
+    objective: Objective,
+    start: Point,
+    box: Box,
+    max_steps: int,
+    precision: float = 1e-6,
+    loop: Loop = lax.while_loop,
 ) -> Search:
     """Step until Newton's step is shorter than `precision`. A point that is not `ok` is refused."""
     count = len(start.x)
@@ -201,5 +209,5 @@ def minimise(
     )
     probe, side, radius, drift = map(jnp.array, (count, 1.0, 0.3, 0.0))
     state = _State(search, start.x, probe, side, radius, drift)
-    search = lax.while_loop(running, advance, state).search
+    search = loop(running, advance, state).search
     return search._replace(hessian=(search.hessian + search.hessian.T) / 2)

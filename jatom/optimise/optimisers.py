@@ -27,6 +27,11 @@ class Stepper:
     optimizer: Any
     keywords: tuple[str, ...]  # that its update takes
 
+    @property
+    def name(self) -> str:
+        """All that can be said of it without tracing it."""
+        return ", ".join(_state_names(self.optimizer, jax.ShapeDtypeStruct((2,), float)))
+
     def begin(self, x: Array) -> tuple[Any, Array | None]:
         import optax
 

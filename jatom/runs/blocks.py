@@ -3,7 +3,7 @@
 import contextlib
 import os
 import warnings
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -79,12 +79,26 @@ def _agree(old: Arrays, new: Arrays) -> bool:
 def _compute(
     function: Callable[[Any], Arrays], blocks: dict[int, Any], scheduler: str | None
 ) -> Generator[tuple[int, Arrays], None, None]:
-    if scheduler is None or not blocks:
-        yield from ((i, function(block)) for i, block in blocks.items())
-    else:
-        from jatom.runs.cluster import distribute
+    with workers(scheduler if blocks else None) as team:
+        yield from team.map(function, blocks)
 
-        yield from distribute(function, blocks, scheduler)
+
+class Alone:
+    """This process, in place of a cluster."""
+
+    threads = 0
+
+    def map(self, function: Callable[[Any], Any], blocks: dict[int, Any]) -> Iterator[tuple]:
+        return ((i, function(block)) for i, block in blocks.items())
+
+
+def workers(scheduler: str | None) -> contextlib.AbstractContextManager[Any]:
+    """Whose `map` gives the number and result of each block, as it finishes."""
+    if scheduler is None:
+        return contextlib.nullcontext(Alone())
+    from jatom.runs.cluster import connected
+
+    return connected(scheduler)
 
 
 def _storable(name: str, values: Any) -> np.ndarray:

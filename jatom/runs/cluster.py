@@ -5,7 +5,7 @@ import itertools
 import pickle
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import Any, NamedTuple
 
 from jatom import __version__
 from jatom.errors import InputError
@@ -16,22 +16,40 @@ _RECOUNT_SECONDS = 5
 _RESUME = "with a checkpoint, the same command resumes"
 
 
-def distribute(
-    function: Callable[[Any], Any], blocks: dict[int, Any], address: str
-) -> Iterator[tuple[int, Any]]:
-    """The number and result of each block as it finishes. It waits while there is no worker."""
-    with _connect(address) as client:
-        from distributed import KilledWorker
+class Cluster(NamedTuple):
+    client: Any
+    address: str
 
-        try:
-            yield from _stream(client, function, blocks)
-        except KilledWorker as error:
-            raise InputError(
-                f"one block has brought down several workers of {address}, perhaps for want of "
-                f"memory: see their logs; {_RESUME}"
-            ) from error
-        except (CancelledError, OSError) as error:
-            raise InputError(f"lost the Dask scheduler at {address}: {_RESUME}") from error
+    @property
+    def threads(self) -> int:
+        with _explained(self.address):
+            return sum(self.client.nthreads().values())
+
+    def map(self, function: Callable[[Any], Any], blocks: dict[int, Any]) -> Iterator[tuple]:
+        """The number and result of each block as it finishes. It waits while there is no worker."""
+        with _explained(self.address):
+            yield from _stream(self.client, function, blocks)
+
+
+@contextlib.contextmanager
+def connected(address: str) -> Iterator[Cluster]:
+    with _connect(address) as client:
+        yield Cluster(client, address)
+
+
+@contextlib.contextmanager
+def _explained(address: str) -> Iterator[None]:
+    from distributed import KilledWorker
+
+    try:
+        yield
+    except KilledWorker as error:
+        raise InputError(
+            f"one block has brought down several workers of {address}, perhaps for want of "
+            f"memory: see their logs; {_RESUME}"
+        ) from error
+    except (CancelledError, OSError) as error:
+        raise InputError(f"lost the Dask scheduler at {address}: {_RESUME}") from error
 
 
 def _connect(address: str) -> Any:

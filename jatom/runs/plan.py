@@ -12,6 +12,7 @@ import numpy as np
 from jatom import __version__
 from jatom.batch.atom import Atoms
 from jatom.batch.chunks import enough_cases
+from jatom.batch.meaning import Meaning
 from jatom.batch.runner import Progress
 from jatom.batch.skeleton import take_apart
 from jatom.errors import InputError
@@ -27,6 +28,7 @@ BLOCK_CASES = 512
 """The fewest that are worth a file."""
 _FEWEST_BLOCKS = 16
 _SIZE, _COMPUTED, _TRACER = "cases to a block", "what the model computes", "traced by"
+_SEARCHED = "what the criterion and the optimizer compute"
 
 
 class Block(NamedTuple):
@@ -52,6 +54,7 @@ class Plan:
     settings: Settings
     options: dict[str, Any]  # the verb's own
     scan: dict[str, np.ndarray] = dataclasses.field(default_factory=dict)
+    meaning: Meaning | None = None  # of the user's code, other than the model, that the verb runs
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -92,8 +95,8 @@ class Plan:
         if begun_as:
             identity, rows = begun_as
         elif checkpoint is not None:
-            identity = self.identity() | {_SIZE: None if size == cases else size}
-            verify = is_own(self.model) and not self._tell_own_model(identity, saved)
+            identity, verify = self.identity(saved)
+            identity[_SIZE] = None if size == cases else size
         blocks = self._cut(rows, _split(math.prod(self.shape[1:]), size))
         return blocks, run_blocks(
             function,
@@ -113,18 +116,22 @@ class Plan:
         [found] = run_blocks(_ask_capacity, [None], identity={}, scheduler=scheduler)
         return min(int(found["cases"]), math.prod(self.shape) // _FEWEST_BLOCKS)
 
-    def _tell_own_model(self, identity: dict[str, Any], saved: dict[str, Any]) -> bool:
-        """Add what the model computes to the identity, and say whether that settles the matter.
+    def _tell_own_code(self, identity: dict[str, Any], saved: dict[str, Any]) -> bool:
+        """Add what users' code computes to the identity, and say whether that settles the matter.
 
         Traces can be compared only if the same versions made them. Otherwise its source must do.
         """
-        meaning = take_apart(self.model, [(192, 8)], self.settings)[0].meaning
-        tracer = f"jatom {__version__}, JAX {jax.__version__}" if meaning.lasting else None
+        meanings = {_COMPUTED: take_apart(self.model, [(192, 8)], self.settings)[0].meaning}
+        meanings |= {_SEARCHED: self.meaning} if self.meaning else {}
+        lasting = all(meaning.lasting for meaning in meanings.values())
+        tracer = f"jatom {__version__}, JAX {jax.__version__}" if lasting else None
+        if not is_own(self.model):
+            del meanings[_COMPUTED]
         if saved and not (tracer and saved.get(_TRACER) == tracer):
-            identity |= {key: saved.get(key) for key in (_COMPUTED, _TRACER)}
+            identity |= {key: saved.get(key) for key in (*meanings, _TRACER)}
             return False
-        identity |= {_COMPUTED: meaning.digest, _TRACER: tracer}
-        if isinstance(old := saved.get("model"), dict):
+        identity |= {key: meaning.digest for key, meaning in meanings.items()} | {_TRACER: tracer}
+        if is_own(self.model) and isinstance(old := saved.get("model"), dict):
             identity["model"]["class"] = old.get("class")  # its comments may have changed
         return True
 
@@ -138,14 +145,14 @@ class Plan:
             for part in points
         ]
 
-    def identity(self) -> dict[str, Any]:
-        """All that the results depend on."""
+    def identity(self, saved: dict[str, Any]) -> tuple[dict[str, Any], bool]:
+        """All that the results depend on, and whether saved ones must be verified all the same."""
         names = [atom._species.name for atom in self.atoms]
         shown = ",".join(names if len(names) <= 6 else [*names[:3], "...", names[-1]])
         exact = digest(
             (a._species.config, a._species.name, a.Z, a.occupations.tolist()) for a in self.atoms
         )
-        return {
+        identity = {
             "command": self.command,
             "atoms": f"{shown} (digest {exact})",
             "model": fingerprint(self.bare),
@@ -155,6 +162,8 @@ class Plan:
             **self.options,
             **self.settings.identity(),
         }
+        has_own = is_own(self.model) or self.meaning is not None
+        return identity, has_own and not self._tell_own_code(identity, saved)
 
 
 def _ask_capacity(_: None) -> Arrays:

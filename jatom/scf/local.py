@@ -32,7 +32,7 @@ class Field(NamedTuple):
 
 def densities(system: System, channels: Channels, V: Lanes, levels: Levels) -> list[Density]:
     """The atom's density or, if it is polarised, twice that of each spin."""
-    return [Density(channels, V, levels, system.spins * w) for w in system.by_spin()]
+    return [Density(channels, V, levels, system.spins * w, system.Z) for w in system.by_spin()]
 
 
 def exchange_potentials(model: Model, each: list[Density]) -> Lanes:

@@ -1,21 +1,26 @@
 """The result of `fit`."""
 
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
 
 import equinox as eqx
 import jax
 import numpy as np
 from jax import Array
 
+from jatom.batch.cases import Cases
+from jatom.fits.method import Method
+from jatom.fits.parameters import arrays_in, entry_names, from_vector
 from jatom.formats.recorder import Recorder
 from jatom.models.external import given_as
 from jatom.models.fields import scalar_parameters, with_parameters
 from jatom.models.placed import inner, surroundings
-from jatom.observables.result import Result
+from jatom.observables.result import Result, is_traced
 from jatom.observables.solution import Solution, take
-from jatom.optimise.newton import Outcome
+from jatom.optimise.newton import Outcome, Search
 from jatom.scf.status import Status
-from jatom.verbs.parameters import from_vector
+from jatom.verbs.solving import finish, solve, to_device
 
 _CAUSES = {
     Outcome.CONVERGED: "converged",
@@ -25,6 +30,28 @@ _CAUSES = {
     Outcome.STALLED: "not converged: no step lowers the criterion",
     Outcome.STEP_LIMIT: "not converged: step limit reached",
 }
+_LEFT_OUT = "left out: it or its criterion failed at the start or the end"
+
+
+class Reference(NamedTuple):
+    """The Hartree-Fock solution of each case."""
+
+    energy: Any
+    code: Any  # its `Status`
+    shown: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Whole:
+    """Solves again, if ever they are wanted, the orbitals that a large fit did not keep."""
+
+    atoms: Any
+    model: Any
+    options: Any
+
+    @cached_property
+    def solution(self) -> Solution:
+        return solve(self.atoms, self.model, **self.options)
 
 
 class Fit(Result):
@@ -33,7 +60,6 @@ class Fit(Result):
     A shared fit has one of everything, but for `solution` and the energies, which are per atom.
 
     Attributes:
-        solution: The atoms, solved with the fitted parameters.
         objective: The value of the criterion.
         parameters: The fitted values, as a vector in the order of `names`.
         gradient: The criterion's gradient in them.
@@ -43,13 +69,16 @@ class Fit(Result):
         path: The parameters after each step, as (steps + 1, parameters); a case that ended early
             repeats its last. It is empty beyond 4 parameters.
         converged: Whether the fit ended at a minimum, within its bounds, and any Hartree-Fock
-            solution that it needs was found.
+            solution that it needs was found. A shared one must have left no atom out.
         energy_above_hf: `energy` less the Hartree-Fock energy, if `compare_hf` asked for it.
         criterion: Its name, or `custom`.
+        left_out: Which atoms of a shared fit failed, at its start or its end.
+        history: Of a shared fit: `step`, and the `objective` and that of `validation` there.
+        validation: A `Fit` of the validation atoms, at these parameters.
     """
 
     _placed: Any  # the model in its surroundings
-    solution: Solution
+    _solved: Solution
     objective: Array
     parameters: Array
     gradient: Array
@@ -63,6 +92,15 @@ class Fit(Result):
     names: tuple[str, ...] = eqx.field(static=True)
     criterion: str = eqx.field(static=True)
     _free: tuple[str, ...] = eqx.field(static=True)
+    left_out: Array | None = None
+    history: dict[str, np.ndarray] | None = None
+    validation: "Fit | None" = None
+    _whole: Whole | None = eqx.field(default=None, static=True)
+
+    @property
+    def solution(self) -> Solution:
+        """The atoms, solved with the fitted parameters."""
+        return self._solved if self._whole is None else self._whole.solution
 
     @property
     def model(self) -> Any:
@@ -77,31 +115,41 @@ class Fit(Result):
     @property
     def energy(self) -> Array:
         """`energy_hf` at the fitted parameters."""
-        return self.solution.energy_hf
+        return self._solved.energy_hf
 
     @property
     def error(self) -> Array:
         """The estimated error of `energy`, on the mesh on which the optimum was found."""
-        return self.solution.error
+        return self._solved.error
 
     @property
     def status(self) -> Any:
         """`converged`, or the cause of failure; in a batch, an array of such texts."""
-        start = self.solution.status
+        each = self._each_status()
+        if self.left_out is None:
+            return each
+        failed = np.flatnonzero(np.ravel(self._own_status()) != "converged")
+        if not len(failed) or not np.ndim(each):
+            return np.ravel(each)[0]
+        more = f", and {len(failed) - 1} more" * (len(failed) > 1)
+        return f"{np.ravel(each)[failed[0]]} (atom {failed[0]}{more})"
+
+    def _own_status(self) -> Any:
+        """What has failed in each atom, whatever the search did."""
+        own = np.asarray(self._solved.status, object)
         if self._reference is not None:
             code = np.asarray(self._reference)
             texts = np.array([f"Hartree-Fock {x.describe('a shell')}" for x in Status], object)
-            start = np.where((start == "converged") & (code > 0), texts[code], start)[()]
-        if np.ndim(start) > np.ndim(self._outcome):
-            failed = [
-                f"{cause} (atom {i})" for i, cause in enumerate(start) if cause != "converged"
-            ]
-            start = failed[0] if failed else "converged"
+            own = np.where((own == "converged") & (code > 0), texts[code], own)
+        if self.left_out is not None:
+            own = np.where((own == "converged") & np.asarray(self.left_out), _LEFT_OUT, own)
+        return own
 
-        def describe(outcome: int, start: str) -> str:
-            return _CAUSES[Outcome(outcome)] if start == "converged" else start
+    def _each_status(self) -> Any:
+        def describe(outcome: int, own: str) -> str:
+            return _CAUSES[Outcome(outcome)] if own == "converged" else own
 
-        return np.frompyfunc(describe, 2, 1)(np.asarray(self._outcome), start)
+        return np.frompyfunc(describe, 2, 1)(np.asarray(self._outcome), self._own_status())
 
     def __getitem__(self, index: Any) -> "Fit":
         shape = np.shape(self.steps)
@@ -119,18 +167,14 @@ class Fit(Result):
         single = {name: jax.tree.map(first, getattr(self._placed, name)) for name in self._free}
         fields = vars(self) | take(own, numbers, index)
         model = from_vector(with_parameters(model, single), self._free, fields["parameters"])
-        return Fit(**fields | {"_placed": model, "solution": self.solution[index]})
+        return Fit(**fields | {"_placed": model, "_solved": self._solved[index]})
 
     def _record(self) -> Recorder:
-        out = self.solution._record("fit")
+        out = self._solved._record("fit")
         self._add_to(out)
         return out
 
     def _add_to(self, out: Recorder) -> None:
-        def each(values: Any) -> np.ndarray:
-            """A shared fit has one of everything, which each atom repeats."""
-            return np.broadcast_to(values, out.shape + np.shape(values)[np.ndim(self.steps) :])
-
         report, units = out.report, {"energy": "ha", "custom": ""}.get(self.criterion, "ha^2")
         shared = np.shape(self.steps) != out.shape
         report.attrs |= {
@@ -138,22 +182,68 @@ class Fit(Result):
             "criterion": self.criterion,
             "shared": int(shared),
         }
-        out.judge(self.status)
+        add = out.add_common if shared else out.add
+        out.judge(self._each_status())
         report.add_coord("parameter", "parameter", self.names)
         report.add_coord("other_parameter", "other_parameter", self.names)
         out.add("energy_above_hf", self.energy_above_hf, "ha")
-        out.add("objective", each(self.objective), units)
-        out.add("gradient", each(self.gradient), units, "parameter")
+        add("objective", self.objective, units)
+        add("gradient", self.gradient, units, "parameter")
         if np.size(self.curvature):
             solved = np.isfinite(np.asarray(self.objective))[..., None, None]
-            curvature = each(np.where(solved, self.curvature, np.nan))
-            out.add("curvature", curvature, units, "parameter", "other_parameter")
-        out.add("steps", each(self.steps))
+            curvature = np.where(solved, self.curvature, np.nan)
+            add("curvature", curvature, units, "parameter", "other_parameter")
+        add("steps", self.steps)
         if np.size(self.path):
-            out.add("path", each(self.path), "", "step", "parameter")
+            add("path", self.path, "", "step", "parameter")
+        for name, values in (self.history or {}).items():
+            report.add(f"history_{name}", ["check"], values, units * (name != "step"))
+        if (other := self.validation) is not None:
+            own = other._solved
+            texts = {"atom": own.names, "config": own.configs}
+            numbers = {"energy_hf": other.energy, "energy_above_hf": other.energy_above_hf}
+            columns = texts | numbers | {"error": other.error, "status": other._own_status()}
+            for name, column in columns.items():
+                if column is not None:
+                    unit = "ha" * name.startswith("e")
+                    report.add(f"validation_{name}", ["validation"], column, unit)
 
     def _summary(self) -> str:
         values = zip(self.names[:4], np.asarray(self.parameters), strict=False)
         shown = ", ".join(f"{name}={value:.6g}" for name, value in values)
         more = ", ..." if len(self.names) > 4 else ""
         return f"{shown}{more}, status={self.status!r}, steps={int(self.steps)}"
+
+
+def as_fit(
+    method: Method, search: Search, cases: Cases, reference: Reference | None, left_out: Any
+) -> Fit:
+    """`left_out` is None unless the fit is shared."""
+    best, model, free = search.best, cases.model, method.free
+    fitted = from_vector(model, free, best.x)
+    arrays, rest = eqx.partition(fitted, lambda x: eqx.is_array(x) and not isinstance(x, float))
+    longest = method.max_steps if is_traced(search.steps) else np.max(search.steps)
+    sound = np.True_ if reference is None else reference.code == Status.CONVERGED
+    sound = sound if left_out is None else (sound & ~left_out).all()
+    above = best.extra.energy_hf - reference.energy if reference and reference.shown else None
+    fields = {
+        "objective": best.value,
+        "parameters": best.x,
+        "gradient": best.gradient,
+        "curvature": search.hessian,
+        "steps": search.steps,
+        "path": search.path[..., : longest + 1, :],
+        "converged": (search.outcome == Outcome.CONVERGED) & sound,
+        "energy_above_hf": above,
+        "left_out": left_out,
+        "_reference": reference and reference.code,
+        "_outcome": search.outcome,
+    }
+    return Fit(
+        _placed=eqx.combine(to_device(arrays), rest),
+        _solved=finish(best.extra, cases, **arrays_in(best.x, model, free, len(cases.shape))),
+        names=entry_names(model, free),
+        criterion=method.criterion if isinstance(method.criterion, str) else "custom",
+        _free=free,
+        **to_device(fields),
+    )

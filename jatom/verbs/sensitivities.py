@@ -14,6 +14,14 @@ from jatom.batch.cases import arrange, batch_shape
 from jatom.batch.refining import run_accurately
 from jatom.batch.runner import Progress
 from jatom.errors import InputError
+from jatom.fits.parameters import (
+    all_parameters,
+    arrays_in,
+    choose_free,
+    entry_names,
+    from_vector,
+    to_vector,
+)
 from jatom.models.base import Model
 from jatom.models.fields import scalar_parameters
 from jatom.observables.integrals import moment
@@ -25,14 +33,6 @@ from jatom.scf.solver import Case
 from jatom.species.settings import Options, check_range
 from jatom.verbs.fit_result import Fit
 from jatom.verbs.fitting import fit
-from jatom.verbs.parameters import (
-    all_parameters,
-    arrays_in,
-    choose_free,
-    entry_names,
-    from_vector,
-    to_vector,
-)
 from jatom.verbs.sensitivity_result import Optimum, Sensitivity
 from jatom.verbs.solving import finish, to_device, understand
 

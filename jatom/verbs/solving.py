@@ -12,6 +12,7 @@ from jatom.batch.cases import Cases, arrange, check_model
 from jatom.batch.refining import run_accurately
 from jatom.batch.runner import Progress
 from jatom.errors import warn_if_inaccurate
+from jatom.fits.parameters import as_vector
 from jatom.models.base import Model
 from jatom.models.external import as_module
 from jatom.models.fields import array_parameters, as_number
@@ -22,7 +23,6 @@ from jatom.observables.solution import Solution, solve_case, trim
 from jatom.scf.implicit import frozen
 from jatom.scf.solver import Case
 from jatom.species.settings import NonlocalSettings, Options, Settings
-from jatom.verbs.parameters import as_vector
 
 
 @dataclass(frozen=True)

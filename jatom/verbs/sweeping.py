@@ -17,6 +17,7 @@ from jatom.batch.cases import arrange
 from jatom.batch.refining import run_accurately
 from jatom.batch.runner import Progress
 from jatom.errors import InputError, warn_if_inaccurate
+from jatom.fits.parameters import all_parameters, as_vector
 from jatom.formats.dataset import as_dataset
 from jatom.formats.labels import as_typed
 from jatom.formats.report import Report, Variable
@@ -31,7 +32,6 @@ from jatom.scf.solver import Case
 from jatom.scf.status import Status
 from jatom.species import MAX_CASES, Shell
 from jatom.species.settings import SIZES, Options, Settings, check_cases
-from jatom.verbs.parameters import all_parameters, as_vector
 from jatom.verbs.solving import understand, with_sizes
 
 _LABELS = {"atom", "Z", "charge", "config", "orbital", "occupation", "status", "converged"}

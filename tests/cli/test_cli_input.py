@@ -62,7 +62,10 @@ REFUSED = {
     "fit Ne,Ar --weights 1,2": "without --shared",
     "fit Ne,Ar --shared --weights 1": "1 for 2 atoms",
     "fit Ne,Ar --shared --weights -1,2": "negative",
-    "fit Ne,Ar --shared --checkpoint saved": "--checkpoint with --shared",
+    "fit Ne,Ar --shared --batch-size 1": "without --optimizer",
+    "fit Ne,Ar --validation Kr": "without --shared",
+    "fit Ne,Ar --optimizer adam": "learning rate",
+    "fit Ne,Ar --optimizer adam:-1": "RATE",
     "fit @list.csv --shared": "one alpha",
     "fit Ar --bounds alpha=0.7:1": "starts outside",
     "fit Ar --bounds alpha=1:0": "not below",
@@ -122,10 +125,10 @@ def test_a_range_holds_the_numbers_as_they_are_typed():
 
 @pytest.mark.parametrize("name", MODELS)
 def test_the_catalogue_agrees_with_the_classes(name):
+    from jatom.fits.parameters import all_parameters
     from jatom.formats.json_format import model_name
     from jatom.models.fields import scalar_parameters
     from jatom.models.hartree import OrbitalDependent
-    from jatom.verbs.parameters import all_parameters
 
     entry = MODELS[name]
     model = getattr(jatom, entry.class_name)()
@@ -138,6 +141,6 @@ def test_the_catalogue_agrees_with_the_classes(name):
 
 
 def test_the_catalogue_agrees_with_the_library():
-    from jatom.verbs import objectives
+    from jatom.fits import criteria
 
-    assert set(CRITERIA) == set(objectives.CRITERIA)
+    assert set(CRITERIA) == set(criteria.CRITERIA)

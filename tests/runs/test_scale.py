@@ -98,6 +98,13 @@ def dask(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
+def test_a_shared_fit_on_a_cluster(dask):
+    alone, spread = (jatom.fit(ATOMS, shared=True, scheduler=x) for x in (None, dask[0]))
+    np.testing.assert_allclose(spread.parameters, alone.parameters, rtol=1e-9)
+    assert spread.left_out.tolist() == [False, True, False, False, False]
+
+
 def test_a_cluster_that_loses_a_worker(serial, dask, monkeypatch):
     address, _, workers = dask
     monkeypatch.setattr(sweeping, "BLOCK_CASES", 4)
@@ -155,6 +162,7 @@ def test_blocks_fill_the_machine_and_resume_on_another(tmp_path, monkeypatch):
     assert counts == list(range(4, 33, 4))
 
 
+@pytest.mark.slow
 def test_a_model_file_travels_to_workers(serial, dask, tmp_path):
     (tmp_path / "exponents.py").write_text("def third():\n    return 1 / 3")
     source = """

@@ -1,28 +1,31 @@
-"""The compiled searches of a fit: for one atom, and for many together."""
+"""How a fit searches, and the kernels that search or evaluate one case."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
 
-import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from jatom.batch.cases import Group
 from jatom.batch.meaning import Meaning, meaning_of
-from jatom.batch.runner import map_cases
 from jatom.batch.skeleton import Skeleton
+from jatom.errors import InputError
+from jatom.fits.criteria import CRITERIA, own_score, scale_of
+from jatom.fits.parameters import choose_free, entry_names, from_vector, scales, to_vector
 from jatom.models.base import Model
+from jatom.models.hartree import Hartree
+from jatom.models.placed import inner
 from jatom.observables.solution import Solution, solve_from, with_error
-from jatom.optimise.descent import descend
-from jatom.optimise.newton import Box, Point, Search, minimise, unevaluated
-from jatom.optimise.optimisers import Stepper
+from jatom.optimise.descent import MOST_FOR_NEWTON, descend
+from jatom.optimise.newton import Box, Loop, Point, Search, minimise, unevaluated
+from jatom.optimise.optimisers import Stepper, stepper_for
 from jatom.scf.local import Field
 from jatom.scf.solver import Case, cold_start
-from jatom.verbs.criteria import CRITERIA, own_score, scale_of
-from jatom.verbs.parameters import from_vector, scales, to_vector
+from jatom.species.settings import check_range
 
 
 @dataclass(frozen=True)
@@ -49,17 +52,22 @@ class Method:
         found = found._replace(lasting=found.lasting and self.meaning.lasting)
         return replace(self, meaning=found, orbitals=orbitals)
 
+    @property
+    def evaluation(self) -> "Evaluation":
+        name = self.criterion if isinstance(self.criterion, str) else ""
+        return Evaluation(self.free, self.criterion, None, 0, Meaning(name))
+
     def __call__(self, case: Case, data: tuple[Array, Any]) -> Search:
         limits, datum = data
-        cold = cold_start(case)
-        search = self.search(partial(self.evaluate, case, datum), cold, case.model, limits)
-        solution = self.checked(search.best.x, case, None, search.best.extra)
+        evaluate = partial(self.evaluate, case, datum)
+        search = self.compiled_search(evaluate, cold_start(case), case.model, limits)
+        solution = self.checked(search.best.x, case, search.best.extra)
         return search._replace(best=search.best._replace(extra=solution))
 
-    def checked(self, x: Array, case: Case, datum: Any, solution: Solution) -> Solution:
+    def checked(self, x: Array, case: Case, solution: Solution) -> Solution:
         return with_error(solution, from_vector(case.model, self.free, x))
 
-    def evaluate(self, case: Case, datum: Any, x: Array, start: Field, wanted: Array) -> Point:
+    def evaluate(self, case: Case, datum: Any, x: Array, start: Field | None, wanted: Any) -> Point:
         case = case._replace(control=case.control.only_if(wanted))
 
         def value(x: Array) -> tuple[Array, tuple[Solution, Array]]:
@@ -74,12 +82,26 @@ class Method:
         ok = solution.converged & jnp.isfinite(score) & jnp.all(jnp.isfinite(gradient))
         return Point(x, score, gradient, ok, (solution._orbitals.field, solution), scale)
 
-    def search(self, evaluate: Callable, cold: Any, model: Model, limits: Array) -> Search:
+    def compiled_search(self, evaluate: Callable, cold: Any, model: Model, limits: Array) -> Search:
+        evaluate, x = jax.jit(evaluate), jnp.zeros(len(entry_names(model, self.free)))
+        shapes = evaluate.eval_shape(x, cold, jnp.array(True)).extra[1]  # type: ignore[attr-defined]
+        blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
+        return self.search(evaluate, (cold, blank), model, limits)
+
+    def search(
+        self,
+        evaluate: Callable,
+        extra: tuple,
+        model: Model,
+        limits: Any,
+        loop: Loop = lax.while_loop,
+        most_curved: int = MOST_FOR_NEWTON,
+    ) -> Search:
         """Minimise in units of the parameters' natural sizes, and of the criterion's first scale.
 
-        The best `extra` is the solution.
+        An evaluation's `extra` is what starts the next, and the solution. The best has the latter.
         """
-        sizes, evaluate = scales(model, self.free), jax.jit(evaluate)
+        sizes = scales(model, self.free)
 
         def objective(z: Array, near: Point, wanted: Array) -> Point:
             _, value, gradient, ok, extra, own = evaluate(z * sizes, near.extra[0], wanted)
@@ -89,12 +111,11 @@ class Method:
             )
 
         z, box = to_vector(model, self.free) / sizes, Box(*(limits / sizes))
-        shapes = evaluate.eval_shape(z * sizes, cold, jnp.array(True)).extra[1]  # type: ignore[attr-defined]
-        start = unevaluated(z, (cold, jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)))
+        start = unevaluated(z, extra)
         if self.stepper is None:
-            search = minimise(objective, start, box, self.max_steps)
+            search = minimise(objective, start, box, self.max_steps, loop=loop)
         else:
-            search = descend(objective, start, box, self.max_steps, self.stepper)
+            search = descend(objective, start, box, self.max_steps, self.stepper, loop, most_curved)
 
         (z, value, gradient, ok, (_, solution), scale), hessian = search.best, search.hessian
         hessian = hessian * scale / jnp.outer(sizes, sizes) if hessian.size else hessian
@@ -103,41 +124,41 @@ class Method:
         return search._replace(best=best, hessian=hessian, path=search.path * sizes)
 
 
-@eqx.filter_jit
-def share(
-    methods: list[Method], groups: list[Group], skeleton: Skeleton, limits: Any, widths: tuple
-) -> Search:
-    """One set of parameters for all cases, whose data are their weights and their own."""
+@dataclass(frozen=True)
+class Evaluation(Method):
+    """A kernel that searches nothing: its data begin with the parameters, not with their bounds."""
 
-    def cases(number: int, function: Callable[..., Any], *more: Any) -> Any:
-        def of_row(row: tuple) -> Any:
-            return function(group.case(skeleton, *row[:2]), *row[2:])
+    def __call__(self, case: Case, data: tuple[Array, Any]) -> Point:  # type: ignore[override]
+        x, datum = data
+        _, value, gradient, ok, (_, solution), scale = self.evaluate(case, datum, x, None, True)
+        return Point(x, value * scale, gradient * scale, ok, self.checked(x, case, solution), scale)
 
-        group = groups[number]
-        rows = group.which, group.scalars, group.data, *more
-        return map_cases(of_row, rows, widths[number])
 
-    def evaluate(x: Array, near: list[Field], wanted: Array) -> Point:
-        def one(method: Method, case: Case, data: tuple, start: Field) -> Point:
-            return method.evaluate(case, data[1], x, start, wanted)
-
-        points = [cases(i, partial(one, methods[i]), start) for i, start in enumerate(near)]
-        each = jax.tree.map(
-            lambda *x: jnp.concatenate(x), *(p._replace(extra=None) for p in points)
+def choose_method(
+    model: Model, free: Any, criterion: Any, optimizer: Any, max_steps: int | None
+) -> Method:
+    free = choose_free(model, free)
+    if not callable(criterion) and criterion not in CRITERIA:
+        raise InputError(f"unknown criterion {criterion!r}: choose from {', '.join(CRITERIA)}")
+    if criterion == "energy" and isinstance(inner(model), Hartree):
+        warnings.warn(
+            f"{type(model).__name__} orbitals are not orthogonal, so energy_hf can fall below the "
+            "Hartree-Fock limit and its minimum means little: consider the criterion virial",
+            stacklevel=3,
         )
-        weights = jnp.concatenate([group.data[0] for group in groups]) * each.scale
-        scale = jnp.max(weights)
-        value, gradient = (weights / scale @ x for x in (each.value, each.gradient))
-        extra = tuple(map(list, zip(*(point.extra for point in points), strict=True)))
-        return Point(x, value, gradient, jnp.all(each.ok), extra, scale)
+    count, stepper = len(entry_names(model, free)), None
+    if optimizer is None and count > MOST_FOR_NEWTON:
+        import optax
 
-    cold = [cases(i, lambda case, _: cold_start(case)) for i in range(len(groups))]
-    first = groups[0]
-    model = first.case(skeleton, 0, jax.tree.map(lambda x: x[0], first.scalars)).model
-    search = methods[0].search(evaluate, cold, model, limits)
-    checked = partial(methods[0].checked, search.best.x)
-    solutions = [cases(i, checked, solution) for i, solution in enumerate(search.best.extra)]
-    return search._replace(best=search.best._replace(extra=solutions))
+        optimizer = optax.lbfgs()
+    if max_steps is None:
+        max_steps = 50 if optimizer is None else 5000
+    check_range("max_steps", max_steps, 0, 100_000, whole=True)
+    meaning = Meaning(criterion if isinstance(criterion, str) else "")
+    if optimizer is not None:
+        stepper, x = stepper_for(optimizer, count), jax.ShapeDtypeStruct((count,), float)
+        meaning = meaning_of(stepper.on_a_parabola, x, label=meaning)
+    return Method(free, criterion, stepper, max_steps, meaning)
 
 
 def _shape(x: Any) -> jax.ShapeDtypeStruct:

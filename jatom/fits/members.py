@@ -1,0 +1,115 @@
+"""The cases of a shared fit, evaluated in blocks, so that memory stays flat."""
+
+from dataclasses import dataclass
+from functools import partial
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jatom.batch.atom import Atom, Atoms
+from jatom.batch.cases import Cases, arrange
+from jatom.batch.chunks import enough_cases
+from jatom.batch.refining import refine
+from jatom.batch.runner import assemble, run
+from jatom.fits.method import Evaluation
+from jatom.models.base import Model
+from jatom.observables.solution import Solution
+from jatom.scf.meshes import Refinement
+from jatom.species.settings import Settings
+
+BLOCK = 256
+"""The cases that are in memory at once, unless the machine needs more. Only one block's orbitals
+are kept."""
+
+
+class Members(NamedTuple):
+    """Every field runs over the cases."""
+
+    atoms: np.ndarray  # of `Atom`s
+    weights: np.ndarray
+    data: Any
+    meshes: np.ndarray  # the fields of each `Refinement`; zeros stand for the model's usual one
+
+    @classmethod
+    def of(cls, selection: Atom | Atoms, weights: Any, data: Any) -> "Members":
+        single = isinstance(selection, Atom)
+        atoms = np.fromiter([selection] if isinstance(selection, Atom) else selection, object)
+        weights, data = jax.tree.map(
+            lambda x: np.asarray(x)[None if single else ...], (weights, data)
+        )
+        return cls(atoms, weights, data, np.zeros((len(atoms), len(Refinement())), int))
+
+    def take(self, rows: Any) -> "Members":
+        return jax.tree.map(itemgetter(rows), self)
+
+
+class Tally(NamedTuple):
+    """The criterion at one set of parameters."""
+
+    values: np.ndarray  # of each case, times its weight; NaN if it failed
+    scales: np.ndarray
+    meshes: np.ndarray
+    gradient: Any  # of the sum over those that did not fail
+    solution: Solution | None
+
+    @property
+    def ok(self) -> np.ndarray:
+        return np.isfinite(self.values)
+
+
+@dataclass(frozen=True)
+class Judge:
+    kernel: Evaluation
+    model: Model
+    settings: Settings
+
+    def tally(
+        self, members: Members, x: Any, team: Any, accuracy: float = 0.0, keep: bool = False
+    ) -> Tally:
+        """With an `accuracy`, meshes are refined. `keep` asks for the solutions, too."""
+        count = len(members.atoms)
+        size = min(max(BLOCK, enough_cases()), -(-count // max(team.threads, 1)))
+        places = [np.arange(start, min(start + size, count)) for start in range(0, count, size)]
+        work = partial(self._block, np.asarray(x), accuracy, keep, count <= BLOCK)
+        found = dict(team.map(work, dict(enumerate(map(members.take, places)))))
+        *each, gradients, solutions = zip(*(found[i] for i in range(len(places))), strict=True)
+        solution = None
+        if keep:
+            solution = assemble(
+                list(solutions), self.outline(members.atoms)._replace(places=places)
+            )
+        values, scales, meshes = map(np.concatenate, each)
+        return Tally(values, scales, meshes, np.sum(gradients, axis=0), solution)
+
+    def outline(self, atoms: Any) -> Cases:
+        """What names the solutions of these atoms, without their arrays."""
+        one, species = arrange(atoms[0], self.model, self.settings), [x._planned for x in atoms]
+        return one._replace(shape=(len(atoms),), species=tuple(species), atom=np.arange(len(atoms)))
+
+    def _block(
+        self, x: np.ndarray, accuracy: float, keep: bool, whole: bool, members: Members
+    ) -> Tally:
+        count, exact = len(members.atoms), callable(self.kernel.criterion)
+        data = np.broadcast_to(x, (count, len(x))), members.data
+        cases = arrange(Atoms(tuple(members.atoms)), self.model, self.settings, data, exact=exact)
+        meshes = [Refinement(*m) if any(m) else cases.refinement for m in members.meshes.tolist()]
+        if set(meshes) != {cases.refinement}:
+            cases = cases.again(np.arange(count), meshes)
+        point = run(self.kernel, cases)
+        if accuracy:
+            point, meshes = refine(self.kernel, cases, point, meshes, accuracy)
+        ok, weights = point.ok, members.weights
+        values, scales = np.where(ok, weights * [point.value, point.scale], np.nan)
+        solution = (point.extra if whole else _without_orbitals(point.extra)) if keep else None
+        return Tally(values, scales, np.array(meshes), weights[ok] @ point.gradient[ok], solution)
+
+
+def _without_orbitals(solution: Solution) -> Solution:
+    def on_the_mesh(s: Solution) -> list:
+        o = s._orbitals
+        return jax.tree.leaves([o.system.mesh, o.field.screening, o.field.levels.P, o.small])
+
+    return eqx.tree_at(on_the_mesh, solution, replace_fn=lambda x: x[:, :1].copy())

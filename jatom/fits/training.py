@@ -1,0 +1,178 @@
+"""A shared fit, which the host steps: in minibatches, saved, and checked on other cases."""
+
+import contextlib
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jatom.batch.runner import Progress
+from jatom.fits.members import Judge, Members, Tally
+from jatom.fits.method import Method
+from jatom.fits.parameters import from_vector, scales, to_vector
+from jatom.optimise.descent import MOST_FOR_NEWTON, Descent
+from jatom.optimise.newton import FEW, Outcome, Point, Search
+from jatom.runs.states import Saved
+
+_CHECKS = 50
+"""The most entries of the history, after the first."""
+_SECONDS = 1.0
+"""The least time between two saves."""
+
+
+class Trained(NamedTuple):
+    search: Search  # the best `extra` is the solutions
+    left_out: np.ndarray
+
+
+@dataclass
+class Training:
+    """Every evaluation starts cold, so that it depends on nothing but the parameters."""
+
+    method: Method
+    judge: Judge
+    box: np.ndarray
+    team: Any
+    saved: Saved
+    batch_size: int | None
+    seed: int
+    progress: Progress | None
+    history: list[tuple] = field(default_factory=list)  # step, objective, that of validation
+    _steps: int = 0  # of earlier searches
+    _loops: int = 0
+    _rows: np.ndarray | None = None  # the minibatch
+    _last: tuple[bytes, Tally] | None = None
+
+    def run(self, members: Members, validation: Members | None) -> tuple[Trained, Trained | None]:
+        """Search; and go on from the optimum if, there, a member needs another mesh or joins."""
+        x, search = to_vector(self.judge.model, self.method.free), None
+        self._validation = validation and self._begin(validation, x)
+        members, first = self._begin(members, x)
+        self.saved.agree(first.values)
+        while True:
+            search = _joined(search, self._search(members, first, x))
+            x, self._steps = search.best.x, int(search.steps)
+            last = self._final(members, x)
+            changed = last.ok & (~first.ok | np.any(last.meshes != members.meshes, axis=1))
+            if not changed.any() or self.batch_size or search.outcome != Outcome.CONVERGED:
+                break
+            members, first = members._replace(meshes=last.meshes), last
+
+        if self.batch_size and len(x) > FEW and search.outcome == Outcome.CONVERGED:
+            search = search._replace(outcome=jnp.array(int(Outcome.STEP_LIMIT)))  # it was chance
+        trained, validated = _ended(search, first, last), None
+        if self._validation:
+            held_out, begun = self._validation
+            validated = _ended(search, begun, self._final(held_out, x))
+        values = [each.search.best.value if each else np.nan for each in (trained, validated)]
+        self.history = [row for row in self.history if row[0] < self._steps]
+        self.history.append((self._steps, *values))
+        self._report(self.method.max_steps)
+        return trained, validated
+
+    def _begin(self, members: Members, x: Any) -> tuple[Members, Tally]:
+        """Each on the first mesh on which it converges."""
+        first = self.judge.tally(members, x, self.team, accuracy=np.inf)
+        return members._replace(meshes=first.meshes), first
+
+    def _final(self, members: Members, x: Any) -> Tally:
+        return self.judge.tally(members, x, self.team, self.judge.settings.accuracy, keep=True)
+
+    def _search(self, members: Members, first: Tally, x: Any) -> Search:
+        used = first.ok & (members.weights > 0)
+        self._members, self._first, self._last = members.take(used), first.values[used], None
+        self._scale = np.max(first.scales[used], initial=np.sum(first.scales[used]) / 100)
+        method = replace(self.method, max_steps=self.method.max_steps - self._steps)
+        model = from_vector(self.judge.model, method.free, np.asarray(x))
+        self._sizes = np.asarray(scales(model, method.free))
+        most = FEW if self.batch_size else MOST_FOR_NEWTON
+        found = method.search(self._evaluate, (None, None), model, self.box, self._loop, most)
+        return jax.device_get(found)
+
+    def _evaluate(self, x: Any, near: None, wanted: Any) -> Point:
+        """A minibatch estimates the change since the start. A failed member adds none."""
+        rows, count, scale = self._rows, len(self._first), self._scale
+        if not (wanted and count and np.isfinite(x).all()):
+            return Point(x, jnp.array(jnp.nan), jnp.zeros_like(x), jnp.array(False), (None, None))
+        key = np.asarray(x).tobytes() + (b"" if rows is None else rows.tobytes())
+        if self._last is None or self._last[0] != key:  # a line search ends at the next point
+            with jax.disable_jit(False):
+                members = self._members if rows is None else self._members.take(rows)
+                self._last = key, self.judge.tally(members, x, self.team)
+        tally = self._last[1]
+        value, gradient, ok = np.sum(tally.values), tally.gradient, tally.ok.all()
+        if rows is not None:
+            change = np.nansum(tally.values - self._first[rows])
+            value, gradient = (
+                np.sum(self._first) + count / len(rows) * change,
+                count / len(rows) * gradient,
+            )
+            ok = tally.ok.any()
+        return Point(
+            x, *map(jnp.asarray, (value / scale, gradient / scale, ok)), (None, None), scale
+        )  # type: ignore[call-arg]
+
+    def _loop(self, running: Callable, advance: Callable, state: Any) -> Any:
+        """`lax.while_loop`, in Python. Line searches call the objective, so none is compiled."""
+        self._loops, descending = self._loops + 1, isinstance(state, Descent)
+        counts = descending or self.method.stepper is None  # else it only measures the Hessian
+        passes, state, history = self.saved.load(self._loops, state)
+        self.history, saved_at = self.history if history is None else history, -np.inf
+        while running(state):
+            self._rows = self._batch(passes) if descending else None
+            with jax.disable_jit() if descending else contextlib.nullcontext():
+                state, passes = advance(state), passes + 1
+            if counts:
+                self._note(state.search)
+            if time.monotonic() - saved_at > _SECONDS or not running(state):
+                self.saved.save(self._loops, passes, state, self.history)
+                saved_at = time.monotonic()
+            if counts:
+                self._report(self._steps + int(state.search.steps))
+        return state
+
+    def _batch(self, number: int) -> np.ndarray | None:
+        """Each member once an epoch, in an order that follows from the seed."""
+        if not self.batch_size or self.batch_size >= len(self._first):
+            return None
+        epoch, part = divmod(number, parts := -(-len(self._first) // self.batch_size))
+        return _shuffled(len(self._first), self.seed, epoch)[part::parts]
+
+    def _note(self, search: Search) -> None:
+        step, every = self._steps + int(search.steps), -(-self.method.max_steps // _CHECKS) or 1
+        if step % every or (self.history and self.history[-1][0] >= step):
+            return
+        checked = np.nan
+        if self._validation:
+            (members, first), x = self._validation, self._sizes * np.asarray(search.best.x)
+            if first.ok.any():
+                checked = np.sum(self.judge.tally(members.take(first.ok), x, self.team).values)
+        self.history.append((step, float(search.best.value * search.best.scale), checked))
+
+    def _report(self, steps: int) -> None:
+        if self.progress is not None:
+            self.progress(steps, self.method.max_steps)
+
+
+@lru_cache(maxsize=1)
+def _shuffled(count: int, seed: int, epoch: int) -> np.ndarray:
+    return np.random.default_rng([seed, epoch]).permutation(count)
+
+
+def _joined(earlier: Search | None, later: Search) -> Search:
+    if earlier is None:
+        return later
+    path: Any = np.concatenate([earlier.path[: earlier.steps], later.path])
+    return later._replace(steps=earlier.steps + later.steps, path=path)
+
+
+def _ended(search: Search, first: Tally, last: Tally) -> Trained:
+    """The sum is over those that took part. If one of them has failed since, there is none."""
+    value: Any = np.sum(last.values[first.ok]) if first.ok.any() else np.nan
+    best = search.best._replace(value=value, gradient=last.gradient, extra=last.solution)
+    return Trained(search._replace(best=best), ~(first.ok & last.ok))

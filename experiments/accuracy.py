@@ -1,9 +1,9 @@
 """Compare jatom, at default settings, with whole published tables.
 
-    python -m experiments.accuracy FOLDER [--check] [--nist]
+    python -m experiments.accuracy FOLDER [--check] [--nist] [--only NAME ...]
 
 FOLDER holds `published/` and `computed.json`, which docs/accuracy.md describes. The deviations go
-to results/accuracy/, unless `--check` is given. The exit status is 1 if one passes its limit.
+to results/accuracy/, unless an option is given. The exit status is 1 if one passes its limit.
 """
 
 import argparse
@@ -12,6 +12,7 @@ import json
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -159,10 +160,20 @@ def rungs(folder: Path) -> Iterator[Deviation]:
             yield Deviation("TPSS from a two-centre grid", 5e-6, *own[2:]) if rough else own
 
 
-def dirac_fock(folder: Path) -> Iterator[Deviation]:
-    def solved(atoms: Any, **options: Any) -> np.ndarray:
-        return np.asarray(jatom.solve(atoms, jatom.HartreeFock(), dirac=True, **options).energy_hf)
+def solved(atoms: Any, **options: Any) -> np.ndarray:
+    return np.asarray(jatom.solve(atoms, jatom.HartreeFock(), dirac=True, **options).energy_hf)
 
+
+def tatewaki(folder: Path) -> Iterator[Deviation]:
+    """It states neither nucleus nor c, so this asks only that all converge."""
+    rows = read(folder / "dhf_tatewaki2017_totals.csv")
+    rows = [row | {"E_total_Ha": row["E_dhf_Ha"]} for row in rows]
+    yield from totals(
+        "Tatewaki's Dirac-Fock", np.inf, rows, solved(atoms_of(rows), nucleus="fermi")
+    )
+
+
+def dirac_fock(folder: Path) -> Iterator[Deviation]:
     for author, nucleus, file in [
         ("Dyall's", "gaussian", "dhf_dyall1998_numerical.csv"),
         ("Visscher and Dyall's", "fermi", "dhf_visscher_dyall1997_fermi.csv"),
@@ -176,13 +187,6 @@ def dirac_fock(folder: Path) -> Iterator[Deviation]:
     radius = np.hypot(np.sqrt(3 / 5) * 5.6450, np.sqrt(7 / 5) * np.pi * 0.52339)
     energies = [solved("Ne"), solved("Xe", nucleus="fermi", rms_radius=radius)]
     yield from totals("GRASP's Dirac-Fock", 2e-5, neon + xenon, energies)
-
-    # It states neither nucleus nor c, so this asks only that all converge.
-    rows = read(folder / "dhf_tatewaki2017_totals.csv")
-    rows = [row | {"E_total_Ha": row["E_dhf_Ha"]} for row in rows]
-    yield from totals(
-        "Tatewaki's Dirac-Fock", np.inf, rows, solved(atoms_of(rows), nucleus="fermi")
-    )
 
     names = "C,O,Fe,Gd,U"
     gaps = solved(names, c=1e9) - jatom.solve(names, jatom.HartreeFock()).energy_hf
@@ -207,9 +211,9 @@ def _case(row: dict) -> tuple[jatom.Atom, jatom.Model, str]:
     return jatom.Atom(row["Z"], config=row["config"]), model, name
 
 
-def independent(path: Path) -> Iterator[Deviation]:
+def independent(folder: Path) -> Iterator[Deviation]:
     """Results of a separate Runge-Kutta solver, whose gradients are finite differences."""
-    reference = json.loads(path.read_text(encoding="utf-8"))
+    reference = json.loads((folder.parent / "computed.json").read_text(encoding="utf-8"))
     for row in reference["solve"] + reference["fit"]:
         (atom, model, name), dirac = _case(row), row["dirac"]
         plain = row["model"] == "xalpha" and not (row["latter"] or dirac)
@@ -241,6 +245,13 @@ def independent(path: Path) -> Iterator[Deviation]:
             yield Deviation(f"Runge-Kutta, optimal {label}", limit, name, error)
 
 
+PARTS = {method: partial(nist, method=method) for method in NIST} | {
+    part.__name__: part
+    for part in (configurations, exacting, hartree_fock, functionals, rungs)
+    + (dirac_fock, tatewaki, confined, independent)
+}
+
+
 def summary(deviations: list[Deviation]) -> str:
     groups = defaultdict(list)
     for deviation in deviations:
@@ -257,19 +268,16 @@ def main() -> int:
     parser.add_argument("folder", type=Path)
     parser.add_argument("--check", action="store_true", help="write nothing")
     parser.add_argument("--nist", action="store_true", help="check NIST's tables alone")
+    parser.add_argument("--only", nargs="+", choices=PARTS, help="check these parts alone")
     arguments = parser.parse_args()
     jatom.enable_cache()
     one_shape()
 
     published = arguments.folder / "published"
-    deviations = [deviation for method in NIST for deviation in nist(published, method)]
-    if not arguments.nist:
-        deviations += [*configurations(published), *exacting(published)]
-        deviations += [*hartree_fock(published), *functionals(published), *rungs(published)]
-        deviations += [*dirac_fock(published), *confined(published)]
-        deviations += independent(arguments.folder / "computed.json")
+    names = arguments.only or (NIST if arguments.nist else PARTS)
+    deviations = [deviation for name in names for deviation in PARTS[name](published)]
     print(summary(deviations))
-    if not (arguments.check or arguments.nist):
+    if not (arguments.check or arguments.nist or arguments.only):
         heading = "Written by `python -m experiments.accuracy FOLDER`. Energies are in hartree."
         more = "[deviations.csv](deviations.csv) has every case."
         write_page(

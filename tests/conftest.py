@@ -1,11 +1,13 @@
 import os
 import tempfile
 
+import hasty
 import pytest
 
 # Set before jatom is imported, and inherited by the processes that tests start.
 _cache = tempfile.TemporaryDirectory(prefix="jatom-tests-")
 os.environ.setdefault("JATOM_CACHE_DIR", _cache.name)
+os.environ.setdefault("XLA_FLAGS", hasty.FLAGS)  # `.ci/run` checks the usual ones against NIST
 
 import jatom  # noqa: E402
 

@@ -20,7 +20,12 @@ def examples(page):
     return BLOCK.findall(page.read_text(encoding="utf-8"))
 
 
-@pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
+def in_its_tier(page):
+    long = page.name in ("functionals.md", "own-model.md", "fitting.md")
+    return pytest.param(page, id=page.name, marks=[pytest.mark.slow] * long)
+
+
+@pytest.mark.parametrize("page", [in_its_tier(page) for page in PAGES if examples(page)])
 def test_a_pages_examples_run_in_order(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "example"}

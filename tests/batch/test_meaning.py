@@ -97,7 +97,7 @@ def test_a_changed_global_changes_the_energy(monkeypatch):
     assert found == pytest.approx(float(jatom.solve("Ne", jatom.XAlpha(0.84)).energy_hf), abs=1e-8)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_changed_global_changes_the_gradient(monkeypatch):
     model = model_of(lambda rho: 0.7 * compiled_helper(slater(rho)))
 
@@ -109,6 +109,7 @@ def test_a_changed_global_changes_the_gradient(monkeypatch):
     assert slope(model) == pytest.approx(float(slope(jatom.XAlpha(0.84))), abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_changed_global_changes_a_criterion(monkeypatch):
     def miss(solution):
         return (solution.eigenvalues[-1] - TARGET) ** 2

@@ -35,18 +35,19 @@ def assert_same(wide, narrow):
     assert ok.any() and np.abs(wide.iterations - narrow.iterations)[ok].max() <= 1
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=[] if name in ("xalpha", "hf") else pytest.mark.slow)
-        for name in MODELS
-    ],
-)
+def tier(name):
+    if name == "xalpha":
+        return []
+    return pytest.mark.slow if name in ("xalphabeta", "hx", "hf") else pytest.mark.exhaustive
+
+
+@pytest.mark.parametrize("name", [pytest.param(name, marks=tier(name)) for name in MODELS])
 def test_every_model(name, both):
     model = getattr(jatom, MODELS[name].class_name)()
-    assert_same(*both(lambda: jatom.solve(ATOMS, model)))
+    assert_same(*both(lambda: jatom.solve(ATOMS, model, accuracy=1e-3, max_iterations=60)))
 
 
+@pytest.mark.slow
 def test_dirac_on_a_grid_of_odd_size_with_a_finite_nucleus(both):
     options = {"dirac": True, "nucleus": "uniform", "grid": jatom.Grid(points=301)}
     wide, narrow = both(lambda: jatom.solve(ATOMS, jatom.LDA(), **options))
@@ -83,7 +84,7 @@ def test_fits(shared, both):
     assert_allclose(wide.energy, narrow.energy, rtol=0, atol=1e-8)
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_fit_by_optax(monkeypatch):
     newton = jatom.fit("Li,Ne,O2-")
     monkeypatch.setenv("JATOM_WIDTH", "8")

@@ -21,7 +21,6 @@ LIBXC = {  # the energy per unit volume there, from Libxc 7.1.2
     "PBE0": -0.19626476372533766,
     "B3LYP": -0.20306721491319038,
 }
-slow = pytest.mark.slow
 
 
 @pytest.mark.parametrize("name", LIBXC)
@@ -37,6 +36,7 @@ def test_libxcs_value_and_finite_slopes_at_the_limits(name):
     assert np.isfinite([values, *jax.tree.leaves(slopes)]).all()
 
 
+@pytest.mark.slow
 def test_rscan_totals():
     # From the program atomSFE, good to 1e-7.
     found = solve("H,Li,Ne", RSCAN())
@@ -49,7 +49,7 @@ def test_exact_exchange_alone_is_hartree_fock_for_closed_shells():
     assert_allclose(found.energy_functional, [-2.861679996, -128.547098109], rtol=0, atol=1e-7)
 
 
-@slow
+@pytest.mark.exhaustive
 def test_a_share_of_no_exact_exchange_gives_the_local_solution():
     """Generalised Kohn-Sham and a local potential share no operator."""
     found = solve("N,Cr", jatom.PBE() + ExactExchange(0.0), spin=True)
@@ -75,7 +75,7 @@ def test_becke_johnson_is_exact_for_one_electron():
     assert_allclose(found.energy_hf, [-0.5, -4.5], rtol=0, atol=1e-8)
 
 
-@slow
+@pytest.mark.exhaustive
 def test_derivatives_by_every_parameter_of_a_hybrid():
     """The manual's fit of a meta-GGA takes the other mode."""
     names = scalar_parameters(model := PBE0())

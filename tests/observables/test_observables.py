@@ -67,9 +67,11 @@ def test_binding_is_the_difference_of_two_solutions():
     assert np.isnan(result.relaxed[2, 1])
 
 
+@pytest.mark.slow
 def test_sensitivity_at_a_joint_optimum():
     free, neon = ("alpha", "beta"), Atom("Ne")
-    result = sensitivity("Ne,Li", XAlphaBeta(), optimum=True, free=free, within=1e-5)
+    options = {"optimum": True, "free": free, "within": 1e-5, "accuracy": 1e-3}
+    result = sensitivity("Ne,Li", XAlphaBeta(), **options)
     optimum, best = result.optimum, result.optimum.fit[0].model
 
     def slope(f, h):

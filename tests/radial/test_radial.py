@@ -94,7 +94,8 @@ def test_levels_of_the_oscillator(either_path):
     mesh = jax.tree.map(jnp.asarray, build_mesh(256, 1e-6, 10.0, Stretch(1e-4)))
     nodes, l = np.array([[0.0, 1, 3, 0, 2], [0, 0, 0, 3, 2]])
     channels = Channels.build(mesh, -l - 1, l + 1, None)
-    step = jax.jit(lambda track: follow(channels, mesh.r**2 / 2, track, nodes, -np.ones(5), True))
+    window = -np.ones(5), 100.0
+    step = jax.jit(lambda track: follow(channels, mesh.r**2 / 2, track, nodes, window, True))
     track = Track.begin(Levels(jnp.zeros((256, 5)), jnp.zeros(5)))
     for _ in range(7):
         track = step(track)

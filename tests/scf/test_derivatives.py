@@ -11,6 +11,8 @@ from jatom.scf.implicit import differentiable
 from jatom.scf.mixing import Iterate, Mixer
 from jatom.scf.system import Control
 
+slow = pytest.mark.slow
+
 
 def differences(f, x, steps):
     """The Jacobian, by central differences of fourth order."""
@@ -35,7 +37,7 @@ def quantities(solution):
     [
         (jax.jacfwd, "Na", XAlphaBeta, [0.68, 0.004, 0.005], {}),
         (jax.jacrev, "Fe", Lindgren, [0.8, 1.15, 1.0], {"dirac": True}),
-        (jax.jacrev, Atom("Sc", config="[Ar] 3d 4s 4d"), HX, [0.7, 0.7, 0.5], {}),
+        pytest.param(jax.jacrev, Atom("Sc", "[Ar] 3d 4s 4d"), HX, [0.7, 0.7, 0.5], {}, marks=slow),
     ],
 )
 def test_first_derivatives(mode, atom, model, x, options):
@@ -47,7 +49,12 @@ def test_first_derivatives(mode, atom, model, x, options):
 
 
 @pytest.mark.parametrize(
-    "second", [jax.hessian, lambda f: jax.jacrev(jax.jacrev(f))], ids=["forward", "reverse"]
+    "second",
+    [
+        pytest.param(jax.hessian, marks=pytest.mark.exhaustive),
+        pytest.param(lambda f: jax.jacrev(jax.jacrev(f)), marks=slow),
+    ],
+    ids=["forward", "reverse"],
 )
 def test_second_derivatives_of_a_batch_with_an_unbound_member(second):
     def f(alpha):
@@ -75,7 +82,7 @@ def test_a_failed_case_has_a_nan_gradient_and_leaves_the_others_theirs():
     assert np.isnan(gradient(0.7, np.array([False, True, False])))
 
 
-@pytest.mark.parametrize("dirac", [False, True])
+@pytest.mark.parametrize("dirac", [False, pytest.param(True, marks=slow)])
 def test_janak_and_hellmann_feynman(dirac):
     iron = Atom("Fe", config="[Ar] 3d6.5 4s1.5")
     gradient = jax.grad(lambda atom: solve(atom, LDA(), dirac=dirac).energy_functional)(iron)

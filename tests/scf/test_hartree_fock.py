@@ -2,6 +2,7 @@
 
 import jax
 import numpy as np
+import pytest
 from numpy.testing import assert_allclose
 
 from jatom import Atom, HartreeFock, Lindgren, XAlpha, XAlphaBeta, solve
@@ -47,6 +48,7 @@ def test_no_common_potential_lies_below_it():
         assert np.all(solve("1-36", model).energy_hf >= limit - 1e-9)
 
 
+@pytest.mark.slow
 def test_derivatives_in_the_nuclear_charge():
     lithium = Atom("Li")
 

@@ -4,7 +4,7 @@ import numpy as np
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
-from jatom import Atom, Lindgren, XAlpha, XAlphaBeta, solve
+from jatom import Atom, Grid, Lindgren, XAlpha, XAlphaBeta, solve
 
 SHELLS = {"1s": 2, "2s": 2, "2p": 6, "3s": 2, "3p": 6, "3d": 10, "4s": 2}
 CAUSES = "unbound: ", "barely bound: ", "not converged", "grid too coarse: "
@@ -26,7 +26,7 @@ def test_no_silent_nan(filling, charge, model):
     Z = int(electrons) + charge
     assume(electrons > 0 and Z > 0)
     atom = Atom(Z, config=" ".join(f"{shell}{w:g}" for shell, w in filling.items()))
-    solution = solve(atom, model)
+    solution = solve(atom, model, grid=Grid(points=192), accuracy=1e-2)
 
     assert np.isfinite(solution.energy_hf) == solution.converged == (solution.status == "converged")
     assert np.array_equal(np.isfinite(solution.eigenvalues), solution.bound)

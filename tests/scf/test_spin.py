@@ -52,6 +52,7 @@ def test_the_fit_gives_the_polarised_alpha():
     assert -54.4045483 < found.energy[1] < -54.39
 
 
+@pytest.mark.slow
 def test_a_hole_is_of_one_spin():
     found = jatom.binding("Li", spin=True)
     ions = [Atom("Li", x) for x in ("1sd 2su", "1su 2su", "1s2")]

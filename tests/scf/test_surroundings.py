@@ -53,7 +53,11 @@ def test_the_gradient_through_a_closure_is_hellmann_and_feynmans():
 
 
 @slow
-@pytest.mark.parametrize("model", [jatom.XAlpha(), jatom.HartreeFock()], ids=["local", "fock"])
+@pytest.mark.parametrize(
+    "model",
+    [jatom.XAlpha(), pytest.param(jatom.HartreeFock(), marks=pytest.mark.exhaustive)],
+    ids=["local", "fock"],
+)
 def test_the_pressure_on_a_wall(model):
     slopes = jatom.sensitivity("Li", model, wall=3.0).jacobian
     near = solve("Li", model, wall=[2.999, 3.001], tolerance=1e-11)
@@ -61,7 +65,7 @@ def test_the_pressure_on_a_wall(model):
     assert_allclose(slopes["eigenvalues"]["wall"], np.diff(near.eigenvalues.T)[:, 0] / 0.002, 1e-5)
 
 
-@slow
+@pytest.mark.exhaustive
 def test_a_potentials_parameter_is_fitted():
     class Spring(eqx.Module):
         alpha: float

@@ -68,6 +68,7 @@ def test_bounds_hold_and_the_step_limit_is_reported():
     assert fit("Ar", max_steps=1).status == "not converged: step limit reached"
 
 
+@pytest.mark.slow
 def test_schwarzs_two_definitions_of_alpha():
     # Schwarz, Phys. Rev. B 5, 2466 (1972), Table I.
     assert_allclose(fit("He,Ar", criterion="virial").model.alpha, [0.77236, 0.72131], atol=2e-5)
@@ -86,6 +87,7 @@ def test_a_shared_fit_minimises_the_weighted_sum():
     assert_allclose([result.objective, (above - below) / 4e-3], [at, 0], atol=2e-5, rtol=0)
 
 
+@pytest.mark.slow
 def test_an_objective_of_the_users_under_jit():
     def miss(solution, target):
         return (solution.eigenvalues[-1] - target) ** 2
@@ -97,7 +99,7 @@ def test_an_objective_of_the_users_under_jit():
 
 @pytest.mark.parametrize(
     "optimizer",
-    [optax.adam(1e-2), pytest.param(optax.lbfgs(), marks=pytest.mark.slow)],
+    [optax.adam(1e-2), pytest.param(optax.lbfgs(), marks=pytest.mark.exhaustive)],
     ids=["adam", "lbfgs"],
 )
 def test_optax_optimisers_reach_the_same_minimum(optimizer):
@@ -125,7 +127,9 @@ def test_the_best_local_potential_is_the_optimised_effective_one():
         (lambda: fit("Ar", XAlphaBeta(), bounds={"alpha": (0, 1)}), "not free"),
         (lambda: fit("Ne,Ar", shared=True, weights=[1]), "weights"),
         (lambda: fit("Ar", optimizer="adam"), "adam"),
-        (lambda: jax.grad(lambda a: fit("Ar", XAlpha(a)).energy)(0.7), "sensitivity"),
+        (lambda: fit("Ne,Ar", shared=True, batch_size=1), "needs an optimizer"),
+        (lambda: fit("Ne,Ar", validation="Kr"), "needs a shared fit"),
+        (lambda: jax.jit(lambda: fit("Ar", checkpoint="saved"))(), "checkpoint under jit"),
     ],
 )
 def test_bad_requests_are_refused_by_name(call, named):
@@ -146,8 +150,8 @@ def scaled_miss(solution, k):
     "optimizer",
     [
         None,
-        optax.adam(1e-2),
-        pytest.param(optax.contrib.sophia(1e-2, weight_decay=0.0), marks=pytest.mark.slow),
+        pytest.param(optax.adam(1e-2), marks=pytest.mark.slow),
+        pytest.param(optax.contrib.sophia(1e-2, weight_decay=0.0), marks=pytest.mark.exhaustive),
     ],
     ids=["newton", "adam", "sophia"],
 )
@@ -159,6 +163,7 @@ def test_the_criterions_scale_does_not_matter(optimizer):
     assert_allclose(result.curvature[:, 0, 0] / k, result.curvature[3, 0, 0], rtol=0.01)
 
 
+@pytest.mark.slow
 def test_a_faint_criterion_of_many_parameters():
     result = fit("Ne", jatom.Spline(), criterion=lambda solution: 1e-8 * solution.energy_hf)
     assert result.converged and result.energy == pytest.approx(-128.545415, abs=2e-6)

@@ -1,8 +1,10 @@
 """Where the experiments write their results, and how they lay out tables, pages and figures."""
 
+import os
 import platform
 import textwrap
 from collections.abc import Iterable, Sequence
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,16 @@ def processor() -> str:
     info = Path("/proc/cpuinfo")
     lines = info.read_text().splitlines() if info.exists() else []
     return next((line.split(": ")[1] for line in lines if "model name" in line), platform.machine())
+
+
+def setting(module: str) -> str:
+    """How a page of timings was made."""
+    flags = os.environ.get("XLA_FLAGS")
+    return (
+        f"Written by `python -m experiments.{module}` on {processor()}, JAX {version('jax')}"
+        + (f", with `XLA_FLAGS={flags}`" if flags else "")
+        + ". Times are processor times, once compiled."
+    )
 
 
 def table(headers: Sequence[object], rows: Iterable[Sequence[object]]) -> str:

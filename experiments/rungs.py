@@ -14,19 +14,19 @@ import jax
 import numpy as np
 
 import jatom
-from experiments.report import RESULTS, processor, table, write_page
+from experiments.report import RESULTS, setting, table, write_page
 from jatom.scf import layout
 
-TIMED = ["Th", "Pa", "U"] * 5
+TIMED = ["Th", "Pa", "U"]
 MODELS = "LDA", "PBE", "BLYP", "BJ", "RSCAN", "R2SCAN", "PBE0", "B3LYP", "HartreeFock"
 RUNGS = [(name, option) for name in MODELS for option in ("", "spin")]
 RUNGS += [("LDA", "scalar_relativistic"), ("LDA", "dirac"), ("HartreeFock", "dirac")]
 
 
 def seconds(model: jatom.Model, **options: Any) -> float:
-    start = time.perf_counter()
+    start = time.process_time()
     jax.block_until_ready(jatom.solve(TIMED, model, **options))
-    return time.perf_counter() - start
+    return time.process_time() - start
 
 
 def measure(name: str, **options: Any) -> tuple[list, bool]:
@@ -52,9 +52,8 @@ def main() -> int:
         converged.append(ok)
     blocks = [
         "# The rungs, for Z = 1–92",
-        f"Written by `python -m experiments.rungs` on {processor()}, JAX {jax.__version__}. Times "
-        "are for Th, Pa and U, once compiled, at default settings and "
-        "with any refinement of the mesh.",
+        f"{setting('rungs')} They are for Th, Pa and U, at default settings and with any "
+        "refinement of the mesh.",
         table(
             ["Model", "Option", "Converged", "Passes", "Largest `error`", "Time, to LDA's"], rows
         ),

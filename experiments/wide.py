@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 import jatom
-from experiments.report import RESULTS, processor, table, write_page
+from experiments.report import RESULTS, setting, table, write_page
 
 LIMIT = 1e-7
 
@@ -46,9 +46,9 @@ def stragglers(bound: str, unbound: str) -> list[Any]:
     seconds = np.zeros((5, 2))
     for turn in seconds:
         for i, atoms in enumerate([jatom.atoms([bound] * 1024), mixed]):
-            start = time.perf_counter()
+            start = time.process_time()
             jax.block_until_ready(jatom.solve(atoms, model))
-            turn[i] = time.perf_counter() - start
+            turn[i] = time.process_time() - start
     clean, held = seconds.min(axis=0)
     same = np.sum(wide.status == narrow.status)
     return [f"{bound}, with {unbound}", np.sum(~wide.converged), same, f"{held / clean:.2f}"]
@@ -63,8 +63,7 @@ def main() -> int:
     rows = [stragglers(*pair) for pair in [("Ne", "O2-"), ("Ar", "Cl-"), ("Xe", "I-")]]
     headings = ["Atoms", "Failed", "Statuses as on the narrow path", "Time, to none unbound"]
     blocks += ["## A chunk of 1,024 with 2 % anions, under Xα", table(headings, rows)]
-    setting = f"Written by `python -m experiments.wide` on {processor()}, JAX {jax.__version__}."
-    write_page(RESULTS / "speed/wide.md", ["# The wide path on a CPU", setting, *blocks])
+    write_page(RESULTS / "speed/wide.md", ["# The wide path on a CPU", setting("wide"), *blocks])
     print(*blocks, sep="\n\n")
     return not all(agree)
 

@@ -59,12 +59,13 @@ class Training:
             x, self._steps = search.best.x, int(search.steps)
             last = self._final(members, x)
             changed = last.ok & (~first.ok | np.any(last.meshes != members.meshes, axis=1))
-            if not changed.any() or self.batch_size or search.outcome != Outcome.CONVERGED:
+            if not changed.any() or self.batch_size or search.outcome == Outcome.STEP_LIMIT:
                 break
             members, first = members._replace(meshes=last.meshes), last
 
-        if self.batch_size and len(x) > FEW and search.outcome == Outcome.CONVERGED:
-            search = search._replace(outcome=jnp.array(int(Outcome.STEP_LIMIT)))  # it was chance
+        if self.batch_size and search.steps and (len(x) > FEW or not np.all(last.ok[first.ok])):
+            # The last minibatch cannot say that all have converged, and no other test was made.
+            search = search._replace(outcome=jnp.array(int(Outcome.STEP_LIMIT)))
         trained, validated = _ended(search, first, last), None
         if self._validation:
             held_out, begun = self._validation
@@ -107,15 +108,11 @@ class Training:
         tally = self._last[1]
         value, gradient, ok = np.sum(tally.values), tally.gradient, tally.ok.all()
         if rows is not None:
-            change = np.nansum(tally.values - self._first[rows])
-            value, gradient = (
-                np.sum(self._first) + count / len(rows) * change,
-                count / len(rows) * gradient,
-            )
-            ok = tally.ok.any()
-        return Point(
-            x, *map(jnp.asarray, (value / scale, gradient / scale, ok)), (None, None), scale
-        )  # type: ignore[call-arg]
+            share = len(rows) / count
+            value = np.sum(self._first) + np.nansum(tally.values - self._first[rows]) / share
+            gradient, ok = gradient / share, tally.ok.any()
+        value, gradient, ok = map(jnp.asarray, (value / scale, gradient / scale, ok))
+        return Point(x, value, gradient, ok, (None, None), scale)
 
     def _loop(self, running: Callable, advance: Callable, state: Any) -> Any:
         """`lax.while_loop`, in Python. Line searches call the objective, so none is compiled."""

@@ -111,8 +111,8 @@ class Training:
             share = len(rows) / count
             value = np.sum(self._first) + np.nansum(tally.values - self._first[rows]) / share
             gradient, ok = gradient / share, tally.ok.any()
-        value, gradient, ok = map(jnp.asarray, (value / scale, gradient / scale, ok))
-        return Point(x, value, gradient, ok, (None, None), scale)
+        value, gradient = jnp.asarray(value / scale), jnp.asarray(gradient / scale)
+        return Point(x, value, gradient, jnp.asarray(ok), (None, None), scale)
 
     def _loop(self, running: Callable, advance: Callable, state: Any) -> Any:
         """`lax.while_loop`, in Python. Line searches call the objective, so none is compiled."""

@@ -106,7 +106,7 @@ def main() -> int:
     print(pointwise := table(["Model", "Energy density", "Derivatives"], rows))
     if not only_points:
         rows = []
-        for name, model in list(FUNCTIONALS.items())[4:]:
+        for name, model in list(FUNCTIONALS.items())[4:-1]:
             own = jatom.solve(list(ATOMS), model, spin=True).energy_functional
             for atom, energy in zip(ATOMS, own.tolist(), strict=True):
                 gaps = [f"{in_basis(name, atom, ratio) - energy:.1e}" for ratio in (2.0, 1.6)]

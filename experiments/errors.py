@@ -1,9 +1,10 @@
 """Is `error` true? Seeded random cases at default settings, against a much finer and longer grid.
 
-    python -m experiments.errors [--share FRACTION] [--seed N]
+    python -m experiments.errors [--further] [--share FRACTION] [--seed N]
 
-The results go to results/accuracy/errors.md, unless an option is given. The exit status is 1 if an
-estimate falls short.
+The results go to results/accuracy/errors.md, unless an option is given. `--further` takes the
+higher rungs, spin, Dirac-Fock, scalar relativity and confinement, and prints their results. Each
+part takes about an hour of one core. The exit status is 1 if an estimate falls short.
 """
 
 import argparse
@@ -32,8 +33,11 @@ STUDY: list[tuple[str, dict[str, Any], int]] = [
     ("Xαβ", DIRAC, 12),
     ("Lindgren", DIRAC, 30),
     ("B88", {}, 20),
-    *((name, {}, 80) for name in ("Xα, Latter", "Lindgren", "LDA", "KS-XC", "Spline", "HX")),
+    *((name, {}, 130) for name in ("Xα, Latter", "Lindgren", "LDA", "KS-XC")),
+    *((name, {}, 80) for name in ("Spline", "HX")),
     *((name, {}, 30) for name in ("Hartree", "Hartree–Fock")),
+]
+FURTHER: list[tuple[str, dict[str, Any], int]] = [
     *((name, {}, 12) for name in ("BLYP", "rSCAN", "PBE0", "BJ")),
     ("LDA", SPIN, 60),
     *((name, SPIN, 12) for name in ("Xαβ", "PBE")),
@@ -122,6 +126,7 @@ def compare(name: str, options: dict[str, Any], count: int, seed: list[int]) -> 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--further", action="store_true", help="the other models and options")
     parser.add_argument("--share", type=float, default=1.0, help="of the cases")
     parser.add_argument("--seed", type=int, default=2)
     arguments = parser.parse_args()
@@ -130,7 +135,8 @@ def main() -> int:
     one_shape()
 
     rows, shortfalls = [], []
-    for number, (name, options, count) in enumerate(STUDY):
+    study = enumerate(FURTHER, len(STUDY)) if arguments.further else enumerate(STUDY)
+    for number, (name, options, count) in study:
         row, short = compare(
             name, options, round(count * arguments.share), [arguments.seed, number]
         )

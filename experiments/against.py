@@ -2,7 +2,7 @@
 
     python -m experiments.against COMMIT
 
-Each has a process of its own on the same core, and they take turns.
+Each has a process of its own on the same core, and they take turns. Times are processor times.
 """
 
 import argparse
@@ -27,11 +27,11 @@ WORKER = """
 import sys, time, numpy, jatom
 table = jatom.atoms("1-92")
 for line in sys.stdin:
-    start = time.perf_counter()
+    start = time.process_time()
     count = numpy.sum(numpy.asarray(eval(line)))
-    print(time.perf_counter() - start, count, flush=True)
+    print(time.process_time() - start, count, flush=True)
 """
-ROUNDS = 12
+ROUNDS = 8
 
 
 def calls(folders: list[str]) -> list[list[str]]:
@@ -57,7 +57,9 @@ def commands(folders: list[str], cache: str) -> list[list[str]]:
     for arguments in COMMANDS:
         command, times = [sys.executable, "-m", "jatom", *arguments.split()], defaultdict(list)
         for folder in ROUNDS * folders:
-            times[folder].append(peers.run(command, JATOM_CACHE_DIR=cache, PYTHONPATH=folder)[0])
+            start = sum(os.times()[2:4])
+            peers.run(command, JATOM_CACHE_DIR=cache, PYTHONPATH=folder)
+            times[folder].append(sum(os.times()[2:4]) - start)
         then, now = times.values()
         ratios = min(now) / min(then), now[0] / then[0]
         rows.append([f"`jatom {arguments}`", *(f"{x:.2f}" for x in ratios), "", ""])

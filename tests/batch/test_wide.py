@@ -38,7 +38,7 @@ def assert_same(wide, narrow):
 def tier(name):
     if name == "xalpha":
         return []
-    return pytest.mark.slow if name in ("xalphabeta", "hx", "hf") else pytest.mark.exhaustive
+    return pytest.mark.slow if name in ("xalphabeta", "hf") else pytest.mark.exhaustive
 
 
 @pytest.mark.parametrize("name", [pytest.param(name, marks=tier(name)) for name in MODELS])

@@ -98,7 +98,7 @@ def dask(tmp_path):
             process.wait()
 
 
-@pytest.mark.slow
+@pytest.mark.exhaustive
 def test_a_shared_fit_on_a_cluster(dask):
     alone, spread = (jatom.fit(ATOMS, shared=True, scheduler=x) for x in (None, dask[0]))
     np.testing.assert_allclose(spread.parameters, alone.parameters, rtol=1e-9)

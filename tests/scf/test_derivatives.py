@@ -52,7 +52,7 @@ def test_first_derivatives(mode, atom, model, x, options):
     "second",
     [
         pytest.param(jax.hessian, marks=pytest.mark.exhaustive),
-        pytest.param(lambda f: jax.jacrev(jax.jacrev(f)), marks=slow),
+        pytest.param(lambda f: jax.jacrev(jax.jacrev(f)), marks=pytest.mark.exhaustive),
     ],
     ids=["forward", "reverse"],
 )

@@ -1,0 +1,1 @@
+"""How `jatom.Learned` was trained and tested."""

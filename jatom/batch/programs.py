@@ -11,6 +11,9 @@ from typing import Any, Protocol
 import jax
 from jax.experimental import serialize_executable
 
+from jatom.batch import thrift
+from jatom.batch.chunks import cores
+
 
 class Store(Protocol):
     """Keeps bytes under a key. It answers for their being whole, and of this code and machine."""
@@ -26,8 +29,8 @@ _MOST_PROGRAMS = 256
 _lock = threading.Lock()
 
 # Not xla_cpu_prefer_vector_width=512, though it is faster: under JAX 0.10 it makes arctan wrong.
-_CPU_OPTIONS: dict[str, Any] = {"xla_backend_optimization_level": 1}
-"""This compiles sooner, to code that is no slower."""
+_LEVEL = "xla_backend_optimization_level"
+"""At 1 it compiles sooner than by default, to code that is no slower."""
 _OLD_EMITTERS = {"xla_cpu_use_fusion_emitters": False}
 """These halve the compile time, for a sixth more run time. Only JAX 0.10 has them."""
 
@@ -42,12 +45,14 @@ def compiled(
     """
     leaves, structure = jax.tree.flatten(args)
     shapes = tuple((leaf.shape, leaf.dtype.name) for leaf in leaves)
-    key = function.__name__, repr(static), structure, shapes
+    is_ours = jax.default_backend() == "cpu" and _LEVEL not in os.environ.get("XLA_FLAGS", "")
+    level = 0 if thrift.current.unoptimised and is_ours else 1
+    key = function.__name__, repr(static), structure, shapes, level
     with _lock:
         if key not in _programs:
             if len(_programs) >= _MOST_PROGRAMS:
                 del _programs[next(iter(_programs))]
-            build = partial(_compile, partial(function, static), args, large)
+            build = partial(_compile, partial(function, static), args, level, large)
             _programs[key] = _obtain(build, repr(key) if lasting else None)
         return _programs[key]
 
@@ -67,7 +72,7 @@ def _obtain(build: Callable[[], tuple[Any, Any]], name: str | None) -> Callable:
     return _bind(program, template)
 
 
-def _compile(function: Callable[[Any], Any], args: Any, large: bool) -> tuple[Any, Any]:
+def _compile(function: Callable[[Any], Any], args: Any, level: int, large: bool) -> tuple[Any, Any]:
     """A program from leaves to leaves, and a template of its result: structures do not pickle."""
     (leaves, structure), templates = jax.tree.flatten(args), []
 
@@ -79,7 +84,11 @@ def _compile(function: Callable[[Any], Any], args: Any, large: bool) -> tuple[An
     lowered = jax.jit(flat).lower(leaves)
     if jax.default_backend() == "cpu":
         # XLA's options come and go, and it refuses at once one that it does not know.
-        for options in [_CPU_OPTIONS | _OLD_EMITTERS] * large + [_CPU_OPTIONS]:
+        usual: dict[str, Any] = {
+            _LEVEL: level,
+            "xla_cpu_parallel_codegen_split_count": min(2 * cores() - 1, 32),
+        }
+        for options in [usual | _OLD_EMITTERS] * (large or not level) + [usual]:
             unset = {k: x for k, x in options.items() if k not in os.environ.get("XLA_FLAGS", "")}
             with contextlib.suppress(jax.errors.JaxRuntimeError):
                 return lowered.compile(unset), templates[0]

@@ -1,5 +1,6 @@
 """Carrying out a request, block by block, so that memory grows only by the numbers reported."""
 
+import contextlib
 import dataclasses
 import json
 from collections.abc import Callable
@@ -10,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import jatom
-from jatom.batch import programs
+from jatom.batch import programs, thrift
 from jatom.batch.atom import Atom, Atoms
 from jatom.batch.runner import Progress
 from jatom.cli.options import SAVED_BLOCK, keeps_whole
@@ -24,9 +25,11 @@ from jatom.models.placed import Surroundings, place
 from jatom.runs.checkpoint import Arrays, saved_identity
 from jatom.runs.fingerprint import digest
 from jatom.runs.plan import BLOCK_CASES, Block, Plan
+from jatom.scf.layout import lanes_of
 from jatom.verbs.solving import with_sizes
 
 _MOST_BLOCKS = 4096
+_FEW, _VERY_FEW = 128, 4
 
 
 class Outcome(NamedTuple):
@@ -35,14 +38,24 @@ class Outcome(NamedTuple):
 
 
 def compute(request: Request, progress: Progress | None) -> Outcome:
-    if request.own is None:
-        return _compute(request, progress)
-    if request.scheduler:
+    if request.own and request.scheduler:
         from jatom.runs.shipping import send_whole
 
         send_whole(request.own[0].modules)
-    with request.own[0].running():
+    own = request.own[0].running() if request.own else contextlib.nullcontext()
+    with own, thrift.applying(_thrift(request)):
         return _compute(request, progress)
+
+
+def _thrift(request: Request) -> thrift.Thrift:
+    """For a job that solves few cases, and each only a few times."""
+    options, count, entry = request.options, len(request.cases), request.entry
+    is_long = options.get("shared") or "optimizer" in options or entry.arrays
+    if request.command == "sweep" or is_long or count > _FEW:
+        return thrift.Thrift()
+    lanes = max(len(lanes_of(case.species, request.settings)) for case in request.cases)
+    is_brief = count <= _VERY_FEW and entry.common and not request.settings.grid
+    return thrift.Thrift(lanes, is_brief)
 
 
 def _compute(request: Request, progress: Progress | None) -> Outcome:

@@ -12,7 +12,6 @@ from jatom.radial.linear import apply_linear
 from jatom.radial.mesh import Lanes, Mesh, PerLane, total
 from jatom.radial.recurrences import running_sum
 from jatom.radial.stencils import EULER_MACLAURIN
-from jatom.radial.width import is_wide
 
 
 def _integral(f: Lanes, inward: bool) -> Lanes:
@@ -37,9 +36,6 @@ def _outside(f: Lanes) -> Lanes:
 
 def _powers(r: Lanes, k: Array | int) -> tuple[Lanes, Lanes]:
     """r^k and r^(-k-1), for a whole k below 16."""
-    if not is_wide():
-        rising = jnp.exp(k * jnp.log(r))
-        return rising, 1 / (rising * r)
 
     # By squaring, which XLA repeats in each kernel, where it would store an exponential.
     def power(base: Lanes, n: Array) -> Lanes:
@@ -75,6 +71,7 @@ def _(primals: tuple, tangents: tuple) -> tuple[PerLane, PerLane]:
 
     A mesh varies only by its scale, to which the integral is proportional.
     """
-    value, weighted = self_repulsion(*primals), multipole_potential(*primals) * primals[0].dr
+    weighted = multipole_potential(*primals) * primals[0].dr
+    value = total(weighted * primals[1])
     growth = tangents[0].dr[0, 0] / primals[0].dr[0, 0]
     return value, 2 * total(weighted * tangents[1]) + value * growth

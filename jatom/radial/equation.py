@@ -65,7 +65,7 @@ class Channels(NamedTuple):
 
     def mass(self, V: Lanes, energy: PerLane) -> Lanes | float:
         """M."""
-        return 1.0 if self.c is None else 1 + (energy - V) / (2 * self.c**2)
+        return 1.0 if self.c is None else 1 + (energy - V) * (0.5 / self.c**2)
 
     def force(self, V: Lanes) -> Lanes:
         """dV/dr, through rV, which is smooth."""
@@ -74,8 +74,8 @@ class Channels(NamedTuple):
     def slope(self, P: Lanes) -> Lanes:
         """P' + κP/r."""
         mesh = self.mesh
-        slope = self._differences(1, P) / self.root
-        return slope + (mesh.bend / (2 * mesh.dr) + self.kappa / mesh.r) * P
+        slope = self._differences(1, P) * (1 / self.root)
+        return slope + (mesh.bend / (2 * mesh.dr) + self.kappa * (1 / mesh.r)) * P
 
     def small(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
         """q = (P' + κP/r) / 2M."""
@@ -85,18 +85,18 @@ class Channels(NamedTuple):
         """P² + Q²."""
         if self.c is None or self.orbital is not None:
             return P**2
-        return P**2 + (self.small(V, P, energy) / self.c) ** 2
+        return P**2 + (self.small(V, P, energy) * (1 / self.c)) ** 2
 
     def kinetic(self, P: Lanes) -> Lanes:
         """-P''/2 + l(l + 1)P/2r²."""
-        curvature = self._differences(2, P) / self.root**3
+        curvature = self._differences(2, P) * self.root**-3
         return (self.barrier * P - curvature) / 2
 
     def residual(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
         """The left side of the equation: (H - ε)P."""
         motion = self.kinetic(P)
         if self.c is not None:
-            motion -= self.force(V) * self.small(V, P, energy) / (2 * self.c**2)
+            motion -= self.force(V) / (2 * self.c**2) * self.small(V, P, energy)
         return motion / self.mass(V, energy) + (V - energy) * P
 
     def normal_form(self, V: Lanes, energy: PerLane) -> Lanes:
@@ -106,6 +106,7 @@ class Channels(NamedTuple):
         if self.c is not None:
             force = self.force(V)
             curvature = (mesh.derivative(mesh.r**2 * force) / mesh.r - 2 * force) / mesh.r
-            slope = -force / (2 * self.c**2 * M)
-            W += slope * (self.kappa / mesh.r + 0.75 * slope) + curvature / (4 * self.c**2 * M)
+            inertia = 1 / (2 * self.c**2 * M)
+            slope = -force * inertia
+            W += slope * (self.kappa * (1 / mesh.r) + 0.75 * slope) + curvature / 2 * inertia
         return mesh.dr**2 * W

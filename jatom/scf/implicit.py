@@ -15,6 +15,9 @@ from jatom.scf.primitive import with_derivative
 from jatom.scf.system import Control
 
 Update = Callable[[PyTree, Iterate], Iterate]
+_ZIGZAG = 1e-4
+"""The weight of `carried` in the error of a transposed solve. There it is nearly all a zigzag at
+the origin, which fades slowly and reaches no result; what does is seen in `mixed`."""
 
 
 def differentiable(
@@ -41,32 +44,33 @@ def differentiable(
         _, response = jax.linearize(partial(update, inputs), root_x)
         transposed = jax.linear_transpose(response, root_x)
 
-        def solve(response: Callable[[Iterate], Iterate], b: Array) -> Array:
-            return ravel_pytree(_solve_linear(response, unflatten(b), mixer, control))[0]
+        def solve(response: Callable[[Iterate], Iterate], b: Array, weight: float) -> Array:
+            return ravel_pytree(_solve_linear(response, unflatten(b), mixer, control, weight))[0]
 
         return lax.custom_linear_solve(
             lambda dx: dx - ravel_pytree(response(unflatten(dx)))[0],
             push(lambda given: ravel_pytree(update(given[0], root_x))[0]),
-            solve=lambda _, b: solve(response, b),
-            transpose_solve=lambda _, b: solve(lambda x: transposed(x)[0], b),
+            solve=lambda _, b: solve(response, b, 1.0),
+            transpose_solve=lambda _, b: solve(lambda x: transposed(x)[0], b, _ZIGZAG),
         )
 
     return unflatten(with_derivative(flat, (inputs, control), tangent))
 
 
 def _solve_linear(
-    response: Callable[[Iterate], Iterate], b: Iterate, mixer: Mixer, control: Control
+    response: Callable, b: Iterate, mixer: Mixer, control: Control, weight: float
 ) -> Iterate:
-    """The solution of x = b + response(x)."""
+    """The solution of x = b + response(x). The error of `carried` counts with the `weight`."""
     tolerance = jnp.maximum(10 * control.tolerance, 1e-10)
+    # The mixed part can be a small difference of large carried ones: allow for rounding.
+    rounding = 1e-12 * _norm(b.carried)
 
     def update(x: Iterate, live: Array) -> Step:
         y = jax.tree.map(jnp.add, b, response(x))
-        change = jax.tree.map(jnp.subtract, y, x)
-        # The mixed part can be a small difference of large carried ones: allow for rounding.
-        carried = _norm(y.carried) + 1e-300
-        mixed = _norm(y.mixed) + 1e-12 / tolerance * carried
-        error = _norm(change.mixed) / mixed + _norm(change.carried) / (carried + 1e-3 * mixed)
+        change, carried = jax.tree.map(jnp.subtract, y, x), _norm(y.carried) + 1e-290
+        mixed = _norm(y.mixed) + (rounding + 1e-12 * weight * carried) / tolerance
+        error = _norm(change.mixed) / mixed
+        error += weight * _norm(change.carried) / (carried + 1e-3 * mixed)
         return Step(y._replace(carried=choose(live, y.carried, x.carried)), error / tolerance)
 
     start = Iterate(jnp.zeros_like(b.mixed), b.carried)

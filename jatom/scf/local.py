@@ -20,7 +20,7 @@ from jatom.scf.mixing import Iterate, Mixer, Step, find_fixed_point
 from jatom.scf.status import Ending
 from jatom.scf.system import Control, System
 
-_MIXER = Mixer(history=6, damping=0.7)
+_MIXER = Mixer(history=6, damping=1.0, first=0.45)
 
 
 class Field(NamedTuple):

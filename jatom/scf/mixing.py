@@ -27,6 +27,7 @@ class Mixer(NamedTuple):
 
     history: int
     damping: float
+    first: float = 1.0  # a factor on the first step, which has no history to temper it
     stragglers: bool = True  # whether some cases may take far more steps than the rest
 
 
@@ -78,6 +79,8 @@ def find_fixed_point(
         ridge = jnp.eye(mixer.history) * (1e-13 * gram + jnp.where(filled, 1e-200, 1.0))
         weights, _ = solve_symmetric(gram + ridge, jnp.where(filled, 1.0, 0.0))
         best = (weights / jnp.sum(weights)) @ targets
+        if mixer.first != 1:
+            best -= jnp.where(count == 0, (1 - mixer.first) * damping, 0.0) * residual
         mixed = jnp.where(live & whole & (error > 1) & (count + 1 < max_iterations), best, mixed)
         error, count = choose(live & whole, (error, count + 1), (state.error, count))
         x = Iterate(mixed.reshape(x.mixed.shape), y.carried)

@@ -2,9 +2,9 @@
 
     python -m experiments.errors [--further] [--share FRACTION] [--seed N]
 
-The results go to results/accuracy/errors.md, unless an option is given. `--further` takes the
-higher rungs, spin, Dirac-Fock, scalar relativity and confinement, and prints their results. Each
-part takes about an hour of one core. The exit status is 1 if an estimate falls short.
+The results go to results/accuracy/errors.md, for the usual share and seed. `--further` takes the
+higher rungs, spin, Dirac-Fock, scalar relativity, confinement and `Learned`, to errors_further.md.
+Each part takes up to an hour of one core. The exit status is 1 if an estimate falls short.
 """
 
 import argparse
@@ -52,6 +52,8 @@ FURTHER: list[tuple[str, dict[str, Any], int]] = [
     ("Xα", DIRAC | {"wall": 8.0}, 30),
     ("LDA", {"external": jatom.Confinement(4.0, 2.0)}, 60),
     ("Xα", DIRAC | {"external": jatom.Confinement(3.0, 6.0)}, 30),
+    ("Learned", {}, 100),
+    ("Learned", DIRAC, 40),
 ]
 TOTALS = "energy_hf", "energy_functional"
 
@@ -117,6 +119,7 @@ def compare(name: str, options: dict[str, Any], count: int, seed: list[int]) -> 
         label,
         count,
         compared.sum(),
+        np.isnan(found.error).sum(),
         lost.sum(),
         len(short),
         *percents,
@@ -147,6 +150,7 @@ def main() -> int:
         "Model",
         "Cases",
         "Compared",
+        "Failed",
         "Lost",
         "Short",
         "% off",
@@ -154,13 +158,15 @@ def main() -> int:
         "% fine",
         "Worst",
     ]
-    rows.append(["All", *np.sum([row[1:5] for row in rows], axis=0), "", "", "", ""])
+    rows.append(["All", *np.sum([row[1:6] for row in rows], axis=0), "", "", "", ""])
     blocks = [
         "# True and estimated errors",
-        "Written by `python -m experiments.errors`: random ions, holes and excited states of "
-        "Z = 1–118 at default settings, against 1,536 to 16,384 points from 1e-9 to 1,000 bohr.",
+        f"Written by `python -m experiments.errors{' --further' * arguments.further}`: random "
+        "ions, holes and excited states of Z = 1–118 at default settings, against 1,536 to 16,384 "
+        "points from 1e-9 to 1,000 bohr.",
         table(headings, rows),
-        "*Compared* converged on both grids, and *lost* on the finer one alone. *Short* counts "
+        "*Compared* converged on both grids. *Failed* did not at default settings, and say so; of "
+        "those, *lost* did on the finer grid. *Short* counts "
         "true errors above both 1.5e-6 Ha and three times `error`. *Off* is a true error above "
         "1e-6 in either total, *warned* an `error` above that, and *fine* over 384 points.",
     ]
@@ -174,8 +180,8 @@ def main() -> int:
             "That of the reference",
         ]
         blocks += ["## Estimates that fell short", table(headings, shortfalls)]
-    if not sys.argv[1:]:
-        write_page(RESULTS / "accuracy/errors.md", blocks)
+    if sys.argv[1:] in ([], ["--further"]):
+        write_page(RESULTS / f"accuracy/errors{'_further' * arguments.further}.md", blocks)
     return bool(shortfalls)
 
 

@@ -2,7 +2,7 @@
 
     python -m experiments.rungs
 
-The results are printed. The exit status is 1 if an atom fails.
+The results go to results/speed/rungs.md. The exit status is 1 if an atom fails.
 """
 
 import sys
@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 import jatom
-from experiments.report import setting, table
+from experiments.report import RESULTS, setting, table, write_page
 from jatom.scf import layout
 
 TIMED = ["Th", "Pa", "U"]
@@ -58,7 +58,7 @@ def main() -> int:
             ["Model", "Option", "Converged", "Passes", "Largest `error`", "Time, to LDA's"], rows
         ),
     ]
-    print(*blocks, sep="\n\n")
+    write_page(RESULTS / "speed/rungs.md", blocks)
     return not all(converged)
 
 

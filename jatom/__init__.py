@@ -24,6 +24,7 @@ _NAMES = {
     "models.xalpha": "XAlpha",
     "models.xalphabeta": "XAlphaBeta",
     "models.lindgren": "Lindgren",
+    "models.learned": "Learned",
     "models.lda": "LDA",
     "models.ksxc": "KSXC",
     "models.b88": "B88",

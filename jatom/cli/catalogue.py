@@ -22,6 +22,8 @@ _PBE = {"kappa": 0.804, "mu": 0.2195149727645171, "beta": 0.06672455060314922}
 _LYP = {"a": 0.04918, "b": 0.132, "c": 0.2533, "d": 0.349}
 _B3 = {"exact_exchange": 0.2, "ax": 0.72, "ac": 0.81, "beta": 0.0042}
 _SCAN, _WHOLE = {"k1": 0.065, "h0": 1.174, "a1": 4.9479}, {"correlation": 1.0}
+_LEARNED = {"alpha": 0.5444, "bend": 0.6622, "few": 0.5613, "steep": 0.4203, "outer": 0.1782}
+_LEARNED |= {"core": 0.1432, "k0": 0.8311, "s0": 2.456, "width": 2.405}
 
 MODELS = {
     "xalpha": Entry("XAlpha", {"alpha": 2 / 3}, ("alpha",)),
@@ -29,6 +31,7 @@ MODELS = {
         "XAlphaBeta", {"alpha": 2 / 3, "beta": 0.005, "beta0": 0.005}, ("beta",), functional=False
     ),
     "lindgren": Entry("Lindgren", {"C": 0.8, "n": 1.15, "m": 1.0}, ("C", "n")),
+    "learned": Entry("Learned", _LEARNED, ("alpha",), functional=False),
     "lda": Entry("LDA", {}),
     "ksxc": Entry("KSXC", {}),
     "b88": Entry("B88", {"beta": 0.0042}, ("beta",)),

@@ -58,6 +58,8 @@ def _warn_of_errors(report: Report, accuracy: float) -> None:
     if columns:
         errors = np.fmax.reduce(np.column_stack(columns), axis=1)
         warn_if_inaccurate(errors, accuracy, report.variables["atom"].along(report.cases).item)
+    if "validation_error" in report.variables:
+        warn_if_inaccurate(report["validation_error"], accuracy, report["validation_atom"].item)
 
 
 def _interruptibly(work: Callable[[], Outcome], tick: Callable[[], None]) -> Outcome:

@@ -63,6 +63,14 @@ def test_json_has_the_promised_fields_in_input_order(run):
     assert [len(r["orbitals"]) for r in results] == [3, 1, 2]
 
 
+def test_a_small_job_compiles_one_program_for_all_sizes_of_atom(run, monkeypatch):
+    monkeypatch.setattr(programs, "_programs", {})
+    found = run("solve He,Ne,Xe --json")["results"]
+    assert len(programs._programs) == 1
+    totals = [case["energy_functional"] for case in found[:2]]
+    assert totals == pytest.approx([LDA_X["He"], LDA_X["Ne"]], abs=1e-7)
+
+
 def test_a_failed_case_keeps_its_row(run):
     _, oxide, helium = run("solve Ne,O2-,He --json", status=1)["results"]
     assert oxide["status"] == "unbound: 2p"

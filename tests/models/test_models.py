@@ -43,6 +43,27 @@ def test_xalphabetas_damping_leaves_no_potential_in_the_far_tail():
     assert_allclose(np.asarray(solution.exchange_potential)[tail], 0, atol=1e-7)
 
 
+def test_learned_is_its_formula_of_the_differenced_density():
+    solution = solve("Ne", m := jatom.Learned())
+    r, sigma, n = np.asarray(solution.r), np.asarray(solution.radial_density), 11 ** (-1 / 3)
+    for i in range(140, 300, 20):
+        near = slice(i - 6, i + 7)
+        log_rho = np.polynomial.Polynomial.fit(r[near], np.log(sigma / r**2 / 4 / np.pi)[near], 10)
+        rho = np.exp(log_rho(r[i]))
+        K = 2 * np.hypot(k := np.cbrt(3 * np.pi**2 * rho), m.k0)
+        s, b = log_rho.deriv(1)(r[i]) / K, log_rho.deriv(2)(r[i]) / K**2
+        F = m.alpha - (m.bend - m.few * n) * b / np.hypot(1 + s**2, b) + m.outer * n * k * r[i]
+        F += m.steep / (1 + (m.s0 / s) ** 2) + m.core / (1 + (10 * r[i] / m.width) ** 2)
+        assert_allclose(solution.exchange_potential[i], -1.5 * F * k / np.pi, rtol=1e-5)
+
+
+def test_learned_halves_the_distance_of_xalphabeta_from_the_best_potential():
+    # The optimised effective potential: Engel and Vosko, Phys. Rev. A 47, 2800 (1993).
+    best = np.array([-128.5454, -199.6116, -1777.8344, -2752.0430])
+    ours, his = (solve("Ne,Mg,Zn,Kr", x).energy_hf - best for x in (jatom.Learned(), XAlphaBeta()))
+    assert ours.min() > 0 and ours.sum() < his.sum() / 2
+
+
 def test_lindgren_reduces_to_xalpha_and_has_latters_tail():
     lindgren, xalpha = solve("Na+", Lindgren(C=0.7, n=1)), solve("Na+", XAlpha(0.7, latter=True))
     assert_allclose(lindgren.energy_hf, xalpha.energy_hf, 1e-11)

@@ -76,19 +76,21 @@ def test_becke_johnson_is_exact_for_one_electron():
 
 
 @pytest.mark.exhaustive
-def test_derivatives_by_every_parameter_of_a_hybrid():
-    """The manual's fit of a meta-GGA takes the other mode."""
-    names = scalar_parameters(model := PBE0())
+@pytest.mark.parametrize("name", ["BLYP", "RSCAN", "R2SCAN", "PBE0", "B3LYP", "BJ", "Learned"])
+def test_derivatives_by_every_parameter_in_both_modes(name):
+    names = scalar_parameters(model := getattr(jatom, name)())
 
     def f(x):
         varied = with_parameters(model, dict(zip(names, x, strict=True)))
-        found = solve("N", varied, spin=True, tolerance=1e-11)
-        return [found.energy_functional, found.energy_hf, found.eigenvalues[..., 2]]
+        found = solve("N", varied, spin=True, tolerance=1e-11, grid=jatom.Grid(points=384))
+        values = found.energy_functional, found.energy_hf, found.eigenvalues[..., 2]
+        return [value for value in values if value is not None]
 
     x = np.array([getattr(model, name) for name in names])
-    steps = np.diag(1e-3 * x)
-    differences = np.subtract(f(x[:, None] + steps), f(x[:, None] - steps)) / (2e-3 * x)
-    assert_allclose(np.array(jax.jit(jax.jacfwd(f))(x)) * x, differences * x, rtol=1e-4, atol=2e-8)
+    shifted = x[:, None] + np.hstack([np.diag(1e-3 * x), np.diag(-1e-3 * x)])
+    differences = np.subtract(*np.hsplit(np.array(f(shifted)), 2)) / 2e-3
+    for mode in jax.jacfwd, jax.jacrev:
+        assert_allclose(np.array(jax.jit(mode(f))(x)) * x, differences, rtol=1e-4, atol=2e-8)
 
 
 @pytest.mark.parametrize(

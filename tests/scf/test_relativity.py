@@ -47,6 +47,21 @@ def test_dirac_fock_with_a_fermi_nucleus_on_the_wide_path(monkeypatch):
     assert_allclose(found.energy_hf, [-2.861813, -37.676041, -528.683763, -2788.860583], 0, 1e-6)
 
 
+@pytest.mark.exhaustive
+def test_derivatives_of_dirac_fock_by_the_nucleus_and_an_occupation():
+    def f(x):
+        atom = jatom.Atom("Al").replace(Z=x[0], occupations=[2, 2, 6, 2, x[1]])
+        options = {"nucleus": "gaussian", "rms_radius": x[2], "tolerance": 1e-11}
+        found = solve(atom, HartreeFock(), dirac=True, **options)
+        return [found.energy_hf, found.eigenvalues[0], found.eigenvalues[-1]]
+
+    x, steps = np.array([13.0, 1.0, 10.0]), np.array([1e-4, 1e-4, 1e-2])
+    each = [np.subtract(f(x + step), f(x - step)) for step in np.diag(steps)]
+    for mode in jax.jacfwd, jax.jacrev:
+        found = np.array(jax.jit(mode(f))(x))
+        assert_allclose(found, np.transpose(each) / (2 * steps), rtol=1e-4, atol=2e-9)
+
+
 def test_nists_scalar_relativistic_lda():
     found = solve("H,Ne,Fe,Kr", LDA(), scalar_relativistic=True)
     totals = [-0.445668, -128.336369, -1269.203563, -2783.987300]

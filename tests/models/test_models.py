@@ -58,9 +58,9 @@ def test_learned_is_its_formula_of_the_differenced_density():
 
 
 def test_learned_halves_the_distance_of_xalphabeta_from_the_best_potential():
-    # The optimised effective potential: Engel and Vosko, Phys. Rev. A 47, 2800 (1993).
-    best = np.array([-128.5454, -199.6116, -1777.8344, -2752.0430])
-    ours, his = (solve("Ne,Mg,Zn,Kr", x).energy_hf - best for x in (jatom.Learned(), XAlphaBeta()))
+    # The optimised effective potential: Trushin and Görling, J. Chem. Phys. 159, 244109 (2023).
+    best = np.array([-128.545415, -199.611580, -526.812217, -1777.834356])
+    ours, his = (solve("Ne,Mg,Ar,Zn", x).energy_hf - best for x in (jatom.Learned(), XAlphaBeta()))
     assert ours.min() > 0 and ours.sum() < his.sum() / 2
 
 

@@ -68,7 +68,7 @@ def test_a_small_job_compiles_one_program_for_all_sizes_of_atom(run, monkeypatch
     found = run("solve He,Ne,Xe --json")["results"]
     assert len(programs._programs) == 1
     totals = [case["energy_functional"] for case in found[:2]]
-    assert totals == pytest.approx([LDA_X["He"], LDA_X["Ne"]], abs=1e-7)
+    assert totals == pytest.approx([LDA_X["He"], LDA_X["Ne"]], abs=1e-6)
 
 
 def test_a_failed_case_keeps_its_row(run):

@@ -12,6 +12,7 @@ from jatom.radial.linear import apply_linear
 from jatom.radial.mesh import Lanes, Mesh, PerLane, total
 from jatom.radial.recurrences import running_sum
 from jatom.radial.stencils import EULER_MACLAURIN
+from jatom.radial.width import is_wide
 
 
 def _integral(f: Lanes, inward: bool) -> Lanes:
@@ -72,6 +73,7 @@ def _(primals: tuple, tangents: tuple) -> tuple[PerLane, PerLane]:
     A mesh varies only by its scale, to which the integral is proportional.
     """
     weighted = multipole_potential(*primals) * primals[0].dr
-    value = total(weighted * primals[1])
+    # A CPU saves a sum along the mesh by this, and a GPU would read the potential once more.
+    value = self_repulsion(*primals) if is_wide() else total(weighted * primals[1])
     growth = tangents[0].dr[0, 0] / primals[0].dr[0, 0]
     return value, 2 * total(weighted * tangents[1]) + value * growth

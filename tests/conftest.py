@@ -9,13 +9,18 @@ _cache = tempfile.TemporaryDirectory(prefix="jatom-tests-")
 os.environ.setdefault("JATOM_CACHE_DIR", _cache.name)
 os.environ.setdefault("XLA_FLAGS", hasty.FLAGS)  # `.ci/run` checks the usual ones against NIST
 
+import jax  # noqa: E402
+
 import jatom  # noqa: E402
+from jatom.batch import programs  # noqa: E402
 
 
 @pytest.fixture(autouse=True)
 def _shared_programs():
     """Let the test processes share what they compile."""
     jatom.enable_cache()
+    if programs._share_of_mappings() > 0.7:  # those under the tests' own `jit` are JAX's to drop
+        jax.clear_caches()
 
 
 @pytest.fixture(params=["narrow", "wide"])

@@ -6,6 +6,7 @@ import pickle
 import threading
 from collections.abc import Callable, Hashable
 from functools import partial
+from pathlib import Path
 from typing import Any, Protocol
 
 import jax
@@ -25,7 +26,7 @@ class Store(Protocol):
 store: Store | None = None
 
 _programs: dict[Hashable, Callable[..., Any]] = {}
-_MOST_PROGRAMS = 256
+_FEWEST_PROGRAMS, _MOST_PROGRAMS = 6, 256
 _lock = threading.Lock()
 
 # Not xla_cpu_prefer_vector_width=512, though it is faster: under JAX 0.10 it makes arctan wrong.
@@ -49,12 +50,29 @@ def compiled(
     level = 0 if thrift.current.unoptimised and is_ours else 1
     key = function.__name__, repr(static), structure, shapes, level
     with _lock:
-        if key not in _programs:
-            if len(_programs) >= _MOST_PROGRAMS:
-                del _programs[next(iter(_programs))]
+        if (program := _programs.pop(key, None)) is None:
+            _make_room()
             build = partial(_compile, partial(function, static), args, level, large)
-            _programs[key] = _obtain(build, repr(key) if lasting else None)
-        return _programs[key]
+            program = _obtain(build, repr(key) if lasting else None)
+        _programs[key] = program  # last, as the most recently used
+        return program
+
+
+def _make_room() -> None:
+    """Drop the programs that have lain unused the longest."""
+    while len(_programs) >= _MOST_PROGRAMS or (
+        len(_programs) >= _FEWEST_PROGRAMS and _share_of_mappings() > 0.6
+    ):
+        del _programs[next(iter(_programs))]
+
+
+def _share_of_mappings() -> float:
+    """Of those that Linux allows. A program takes a thousand or more, and XLA crashes without."""
+    try:
+        allowed = int(Path("/proc/sys/vm/max_map_count").read_text())
+        return Path("/proc/self/maps").read_bytes().count(b"\n") / allowed
+    except (OSError, ValueError):
+        return 0.0
 
 
 def _obtain(build: Callable[[], tuple[Any, Any]], name: str | None) -> Callable:

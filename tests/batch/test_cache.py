@@ -41,6 +41,21 @@ def test_a_stored_program_runs_without_being_traced_again(tmp_path):
     assert (run(), run(), len(traced)) == ([0.5, 6.0], [0.5, 6.0], 2)
 
 
+def test_the_least_used_programs_go_before_the_memory_mappings_run_out(monkeypatch):
+    traced = []
+
+    def scaled(factor, x):
+        traced.append(factor)
+        return factor * x
+
+    assert 0 <= programs._share_of_mappings() < 1
+    monkeypatch.setattr(programs, "_share_of_mappings", lambda: 0.4 * len(programs._programs))
+    monkeypatch.setattr(programs, "_FEWEST_PROGRAMS", 1)
+    for factor in (2, 3, 2, 4, 2, 3):
+        assert programs.compiled(scaled, factor, np.ones(1), False)(np.ones(1)) == factor
+    assert traced == [2, 3, 4, 3]
+
+
 def test_a_warm_fit_compiles_nothing_and_imports_nothing_heavy():
     script = (
         "import sys, jax.monitoring; from jatom.cli import main; seen = []\n"

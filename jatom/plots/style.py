@@ -111,8 +111,11 @@ def method(solution: Solution) -> str:
 
 def caption(case: Solution) -> str:
     """One case's name, configuration and parameters."""
-    values = ", ".join(f"{pretty(name)} = {float(x):.5g}" for name, x in case.parameters.items())
-    return f"{case.names}  {case.configs}   {values}".strip()
+    values = [f"{pretty(name)} = {float(x):.5g}" for name, x in case.parameters.items()]
+    # A title that is wider than its panel pushes the next one aside.
+    lines = [", ".join(values[i : i + 3]) for i in range(0, len(values), 3)]
+    joint = "\n" if len(values) > 2 else "   "
+    return joint.join([f"{case.names}  {case.configs}", *lines]).strip()
 
 
 def leading(solution: Solution, most: int) -> list[tuple[tuple[int, ...], Solution]]:

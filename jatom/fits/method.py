@@ -104,6 +104,7 @@ class Method:
         sizes = scales(model, self.free)
 
         def objective(z: Array, near: Point, wanted: Array) -> Point:
+            wanted = jnp.asarray(wanted, bool)  # if weakly typed, `evaluate` is traced again
             _, value, gradient, ok, extra, own = evaluate(z * sizes, near.extra[0], wanted)
             scale = jnp.where(near.scale > 0, near.scale, own)
             return Point(

@@ -13,11 +13,12 @@ from jax.interpreters import ad, batching, mlir
 
 def apart(function: Callable[..., Array], *args: Any, **marks: str) -> Array:
     """function(*args), computed once. XLA would repeat a stencil in each kernel that reads it."""
+    call = jax.jit(function)
 
     def marked(*args: Any) -> Array:
-        return set_xla_metadata(jax.jit(function)(*args), inlineable="false", **marks)
+        return set_xla_metadata(call(*args), inlineable="false", **marks)
 
-    return lax.platform_dependent(*args, cpu=marked, default=function)
+    return lax.platform_dependent(*args, cpu=marked, default=call)
 
 
 def one_kernel(loop: Callable[..., Array], *args: Any) -> Array:

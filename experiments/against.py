@@ -22,7 +22,7 @@ CALLS = {
     "Hartree–Fock, 36 atoms": "jatom.solve(table[:36], jatom.HartreeFock()).iterations",
     "Xα fit, 36 atoms": "jatom.fit(table[:36], jatom.XAlpha()).steps",
 }
-COMMANDS = ["--help", "solve Ar"]
+COMMANDS = ["--help", "solve Ar", "fit Ar", "fit 1-92"]
 WORKER = """
 import sys, time, numpy, jatom
 table = jatom.atoms("1-92")

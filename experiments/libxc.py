@@ -14,6 +14,8 @@ import jax
 import numpy as np
 import pyscf
 from pyscf import dft, gto
+from scipy.integrate import cumulative_simpson, simpson
+from scipy.interpolate import make_interp_spline
 
 import jatom
 from experiments.report import RESULTS, table, write_page
@@ -95,6 +97,24 @@ def in_basis(name: str, atom: str, ratio: float) -> float:
     return energy if solver.converged else np.nan
 
 
+def of_orbitals(name: str, solution: jatom.Solution) -> float:
+    """The energy of jatom's orbitals by splines, Simpson's rule and Libxc. Not for hybrids."""
+    radii, first = np.unique(solution.r, return_index=True)
+    P = np.nan_to_num(solution.orbitals)[:, first]  # an empty level may be unbound
+    spline = make_interp_spline(np.log(radii), (P / radii).T, k=7)
+    x = np.linspace(*np.log(radii[[0, -1]]), 40_001)
+    r, points = np.exp(x), np.zeros((2, 5, len(x)))
+    orbitals = solution.labels, solution.occupations.tolist(), spline(x).T, spline(x, 1).T / r
+    for label, occupation, R, slope in zip(*orbitals, strict=True):
+        l = "sp".index(label[1])
+        own = R**2, 2 * R * slope, (slope**2 + l * (l + 1) * (R / r) ** 2) / 2
+        points["ud".index(label[-1]), [0, 1, 4]] += occupation * np.array(own) / (4 * np.pi)
+    (rho, *_, tau), volume = points.sum(axis=0), 4 * np.pi * r**3
+    charge = cumulative_simpson(rho * volume, x=x, initial=0) - float(solution.Z)
+    xc = dft.libxc.eval_xc(name, points[:, : 4 + name.startswith("mgga")], spin=1, deriv=0)[0]
+    return simpson((tau + rho * (charge / r + xc)) * volume, x=x)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--points", action="store_true", help="only the comparison at points")
@@ -107,9 +127,11 @@ def main() -> int:
     if not only_points:
         rows = []
         for name, model in list(FUNCTIONALS.items())[4:-1]:
-            own = jatom.solve(list(ATOMS), model, spin=True).energy_functional
-            for atom, energy in zip(ATOMS, own.tolist(), strict=True):
+            own = jatom.solve(list(ATOMS), model, spin=True)
+            for i, atom in enumerate(ATOMS):
+                energy = float(own.energy_functional[i])
                 gaps = [f"{in_basis(name, atom, ratio) - energy:.1e}" for ratio in (2.0, 1.6)]
+                gaps += ["" if "hyb" in name else f"{of_orbitals(name, own[i]) - energy:.0e}"]
                 rows.append([type(model).__name__, atom, f"{energy:.7f}", *gaps])
                 print(*rows[-1], flush=True)
         blocks = [
@@ -122,8 +144,10 @@ def main() -> int:
             pointwise,
             "## Spin-polarised atoms",
             "How far PySCF lies above jatom, in hartree, in even-tempered bases of two ratios. The "
-            "change from one to the other measures the error of the basis.",
-            table(["Model", "Atom", "jatom", "Ratio 2", "Ratio 1.6"], rows),
+            "change from one to the other measures the error of the basis, but understates it for "
+            "the meta-GGAs. So the last column has Libxc judge jatom's own orbitals, on 40,001 "
+            "points. They attain jatom's energy, and what lies above it is not the minimum.",
+            table(["Model", "Atom", "jatom", "Ratio 2", "Ratio 1.6", "jatom's orbitals"], rows),
         ]
         write_page(RESULTS / "accuracy/libxc.md", blocks)
     return not np.max(list(errors.values())) <= LIMIT

@@ -141,8 +141,10 @@ def converge(problem: Problem, start: Field | None, control: Control) -> tuple[P
 
     P = guide.P if start is None else jnp.where(start.levels.energy != 0, start.levels.P, guide.P)
     first = spinors.with_small(system.channels(), system.potential(screening), guide._replace(P=P))
+    # Hartree-Fock's turns between open shells need not lower the energy.
+    mixer = _MIXER._replace(downhill=not isinstance(problem.model, HartreeFock))
     x, error, count = find_fixed_point(
-        update, Iterate(_pack(system, first), ()), _MIXER, control.max_iterations
+        update, Iterate(_pack(system, first), ()), mixer, control.max_iterations
     )
     return _unpack(system, x.mixed), Ending(error, count, guide.energy >= system.threshold)
 

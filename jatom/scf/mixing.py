@@ -29,6 +29,7 @@ class Mixer(NamedTuple):
     damping: float
     first: float = 1.0  # a factor on the first step, which has no history to temper it
     stragglers: bool = True  # whether some cases may take far more steps than the rest
+    downhill: bool = False  # whether the residual points down an energy, which a step should too
 
 
 class Step(NamedTuple):
@@ -81,6 +82,14 @@ def find_fixed_point(
         best = (weights / jnp.sum(weights)) @ targets
         if mixer.first != 1:
             best -= jnp.where(count == 0, (1 - mixer.first) * damping, 0.0) * residual
+        if mixer.downhill:
+            # The residual can have a minimum that is no root, to which the mixer keeps climbing
+            # back. Then go the other way, and give the history no weight. Only close to a solution:
+            # from afar, an anion that has none would be thrown into an excited state.
+            stalled = live & (count >= 30) & (row[slot] < 1e-4**2)
+            climbs = stalled & (jnp.vdot(best - mixed, residual) < 0)
+            best = jnp.where(climbs, 2 * mixed - best, best)
+            gram += jnp.where(climbs, 1e30, 0.0) * jnp.eye(mixer.history)
         mixed = jnp.where(live & whole & (error > 1) & (count + 1 < max_iterations), best, mixed)
         error, count = choose(live & whole, (error, count + 1), (state.error, count))
         x = Iterate(mixed.reshape(x.mixed.shape), y.carried)

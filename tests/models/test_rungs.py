@@ -43,6 +43,17 @@ def test_rscan_totals():
     assert_allclose(found.energy_functional, [-0.45286036, -7.46663547, -128.97239246], 0, 2e-7)
 
 
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore::jatom.AccuracyWarning")
+def test_holmium_goes_downhill_past_a_false_minimum_of_the_residual():
+    stalled, settled = (
+        solve("Ho", R2SCAN(), spin=True, grid=jatom.Grid(points=384), tolerance=tolerance)
+        for tolerance in (2e-5, 1e-9)
+    )
+    assert settled.converged
+    assert 1e-7 < stalled.energy_functional - settled.energy_functional < stalled.error
+
+
 def test_exact_exchange_alone_is_hartree_fock_for_closed_shells():
     # Cinal, J. Math. Chem. 58, 1571 (2020).
     found = solve("He,Ne", ExactExchange())

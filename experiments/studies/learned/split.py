@@ -17,12 +17,12 @@ def cases(part: str) -> tuple[jatom.Atoms, np.ndarray]:
     for Z in range(2, 93):
         if PARTS[Z % 3] == part:
             rng = np.random.default_rng([SEED, Z])
-            found += [(jatom.Atom(Z), int(Z > 36)), _ion(Z, rng), (_excited(Z, rng), 4)]
+            found += [(jatom.Atom(Z), int(Z > 36)), ion(Z, rng), (excited(Z, rng), 4)]
     atoms, kinds = zip(*found, strict=True)
     return jatom.atoms(atoms), np.array(kinds)
 
 
-def _ion(Z: int, rng: np.random.Generator) -> tuple[jatom.Atom, int]:
+def ion(Z: int, rng: np.random.Generator) -> tuple[jatom.Atom, int]:
     """Every other one has lost at least half its electrons."""
     stripped = Z > 8 and Z // 3 % 2 == 0
     charge = rng.integers(-(-Z // 2), Z - 1) if stripped else rng.integers(1, min(5, max(Z - 1, 2)))
@@ -30,7 +30,7 @@ def _ion(Z: int, rng: np.random.Generator) -> tuple[jatom.Atom, int]:
     return jatom.Atom(Z, config=config), 2 + stripped
 
 
-def _excited(Z: int, rng: np.random.Generator) -> jatom.Atom:
+def excited(Z: int, rng: np.random.Generator) -> jatom.Atom:
     """An outer electron, or in a third of them any, moves to one of the next two empty shells."""
     filled = dict(zip(*ground_state(Z, 0), strict=True))
     shells = sorted(filled, key=lambda shell: (shell.n, shell.l))

@@ -1,0 +1,1 @@
+"""How `jatom.Asymptotic` was trained and tested."""

@@ -25,6 +25,8 @@ MODELS: dict[str, Callable[[Draw], jatom.Model]] = {
     "B3LYP": lambda draw: jatom.B3LYP(exact_exchange=draw(0.15, 0.25)),
     "BJ": lambda draw: jatom.BJ(draw(0.9, 1.2)),
     "Spline": lambda draw: jatom.Spline(0.03 * np.sin(np.arange(36)), draw(0.65, 0.8)),
+    "Slater's average": lambda draw: jatom.SlaterAverage(),
+    "KLI": lambda draw: jatom.KLI(),
     "Hartree": lambda draw: jatom.Hartree(),
     "HX": lambda draw: jatom.HX(draw(0.6, 0.8)),
     "Hartree–Fock": lambda draw: jatom.HartreeFock(),

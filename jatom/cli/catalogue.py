@@ -56,6 +56,8 @@ MODELS = {
     "spline": Entry(
         "Spline", {"alpha": 0.7}, ("coefficients",), arrays=("coefficients",), functional=False
     ),
+    "slater-average": Entry("SlaterAverage", {}),
+    "kli": Entry("KLI", {}),
     "hartree": Entry("Hartree", {}, common=False, functional=False),
     "hx": Entry("HX", {"k1": 0.7, "k2": 0.7, "k3": 0.5}, ("k1",), common=False, functional=False),
     "hf": Entry("HartreeFock", {}, common=False),

@@ -26,6 +26,8 @@ _REFERENCES = {
     "camb3lyp": "Yanai, Tew and Handy, Chem. Phys. Lett. 393, 51 (2004)",
     "lcblyp": "Iikura, Tsuneda, Yanai and Hirao, J. Chem. Phys. 115, 3540 (2001)",
     "bj": "Becke and Johnson, J. Chem. Phys. 124, 221101 (2006)",
+    "slater-average": "Slater, Phys. Rev. 81, 385 (1951)",
+    "kli": "Krieger, Li and Iafrate, Phys. Rev. A 45, 101 (1992)",
     "hx": "Cowan, Phys. Rev. 163, 54 (1967)",
 }
 

@@ -120,8 +120,8 @@ def build(own: ModelFile, given: dict[str, str], latter: bool | None) -> tuple[A
     """Return the model with the values of `--set`, and its entry as the catalogue would have it."""
     from jatom.batch.template import split_problem
     from jatom.fits.parameters import default_free
-    from jatom.models.shells import OrbitalDependent
     from jatom.scf.problem import Problem
+    from jatom.scf.schemes import scheme_for
 
     fields = {f.name: f for f in dataclasses.fields(own.kind) if f.name != "latter"}
     if unknown := [name for name in given if name not in fields]:
@@ -138,7 +138,7 @@ def build(own: ModelFile, given: dict[str, str], latter: bool | None) -> tuple[A
             raise InputError(f"{error}: give each with --set NAME=VALUE") from None
         split_problem(problem := Problem(model), Settings())  # so that its faults show at once
         defaults = {name: float(x) for name, x in problem.scalars.items()}
-    common = not isinstance(model, OrbitalDependent)
+    common = scheme_for(model).is_common
     return model, Entry(problem.name, defaults, default_free(problem), (*problem.arrays,), common)
 
 

@@ -30,7 +30,8 @@ _encode = json.JSONEncoder(allow_nan=False).encode
 
 def model_name(class_name: str) -> str:
     """Return a model's name on the command line."""
-    return "hf" if class_name == "HartreeFock" else class_name.lower()
+    others = {"HartreeFock": "hf", "SlaterAverage": "slater-average"}
+    return others.get(class_name, class_name.lower())
 
 
 def write_json(report: Report) -> Iterator[str]:

@@ -86,8 +86,8 @@ def compose(base: type[Module], models: list, *weight: object) -> Module:
     for model in models:
         if not getattr(model, "_is_term", True):
             raise InputError(
-                f"{type(model).__name__} cannot be added or scaled: its orbitals have no common "
-                "potential. For a share of Hartree-Fock's exchange, add ExactExchange"
+                f"{type(model).__name__} cannot be added or scaled: it is made from the orbitals, "
+                "and not the density. For a share of Hartree-Fock's exchange, add ExactExchange"
             )
         names = {name: enter(values, name, getattr(model, name)) for name in parameter_names(model)}
         terms.append(_Term(with_parameters(model, dict.fromkeys(names)), tuple(names.items())))

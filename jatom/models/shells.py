@@ -29,7 +29,7 @@ class Shells(NamedTuple):
 
 
 class OrbitalDependent(Model):
-    """A model with no common potential. It has the right tail, and is no term of a sum."""
+    """A model that is made from the orbitals. It has the right tail, and is no term of a sum."""
 
     _is_term = False
 

@@ -128,8 +128,8 @@ def test_a_range_holds_the_numbers_as_they_are_typed():
 def test_the_catalogue_agrees_with_the_classes(name):
     from jatom.formats.json_format import model_name
     from jatom.models.fields import scalar_parameters
-    from jatom.models.shells import OrbitalDependent
     from jatom.scf.problem import Problem
+    from jatom.scf.schemes import scheme_for
 
     entry = MODELS[name]
     model = getattr(jatom, entry.class_name)()
@@ -137,8 +137,9 @@ def test_the_catalogue_agrees_with_the_classes(name):
     assert entry.defaults == {key: getattr(model, key) for key in scalar_parameters(model)}
     assert entry.parameters == Problem(model).variables
     assert entry.free == (model.free or Problem(model).variables)
-    assert entry.common != (isinstance(model, OrbitalDependent) or model._is_nonlocal())
-    assert entry.functional == (type(model).energy is not jatom.Model.energy or name == "hf")
+    assert entry.common == (scheme_for(model).is_common and not model._is_nonlocal())
+    has_energy = type(model).energy is not jatom.Model.energy
+    assert entry.functional == (has_energy or scheme_for(model).has_exact_exchange)
 
 
 def test_the_catalogue_agrees_with_the_library():

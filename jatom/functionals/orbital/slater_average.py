@@ -1,0 +1,86 @@
+"""Slater's averaged exchange potential."""
+
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from jatom.models.shells import OrbitalDependent
+from jatom.radial.coulomb import hartree_potential, multipole_potential
+from jatom.radial.equation import Channels
+from jatom.radial.levels import Levels
+from jatom.radial.mesh import Lanes, Scalar
+from jatom.radial.spinors import with_small
+from jatom.scf import error
+from jatom.scf.pairs import pair_densities, partners, squared
+from jatom.scf.schemes.base import Exchanges, solves
+from jatom.scf.schemes.potential import PotentialScheme
+from jatom.scf.system import ExchangeTerms, Field, System
+
+_FAINT = 1e-16
+"""The radial density, outside the first bohr, below which rounding spoils the orbitals' ratios."""
+
+
+class SlaterAverage(OrbitalDependent):
+    """V = Σ w_a P_a² u_a / Σ w_a P_a², the potential of the averaged exchange hole.
+
+    Shell a holds w_a electrons, and u_a P_a is the exchange operator of the configuration average
+    applied to its orbital. With `spin`, each spin has its own sums. V falls off as -1/r, and for
+    the uniform gas it is Xα at α = 1. Its `energy_functional` is `energy_hf`, which its orbitals do
+    not make stationary. Slater, Phys. Rev. 81, 385 (1951).
+
+    >>> round(float(solve("He", SlaterAverage()).energy_hf), 6)  # for 1s², it is Hartree-Fock
+    -2.86168
+    """
+
+
+class Average(NamedTuple):
+    """The orbitals' own potentials u_a, here with Hartree's, and their mean in each spin."""
+
+    potential: Lanes  # the mean
+    densities: Lanes  # of one electron in each lane
+    felt: Lanes  # u_a times that
+    shares: Lanes  # of each lane in the density of its spin
+    highest: Array  # [lane, spin]: whether it is the highest occupied level of that spin
+
+
+@solves(SlaterAverage)
+class Averaged(PotentialScheme):
+    has_exact_exchange = True
+
+    def screening(
+        self, system: System, terms: ExchangeTerms, channels: Channels, V: Lanes, levels: Levels
+    ) -> Lanes:
+        return self.average(system, terms, channels, V, levels).potential
+
+    def average(
+        self, system: System, terms: ExchangeTerms, channels: Channels, V: Lanes, levels: Levels
+    ) -> Average:
+        mesh, counts, w = system.mesh, partners(system), jnp.stack(system.by_spin(), axis=1)
+        parts = with_small(channels, V, levels) if system.dirac else (levels.P,)
+        each, lanes = squared(parts), jnp.arange(len(w))[:, None]
+        pairs = reduce(jnp.add, (pair_densities(system, terms, part)[0] for part in parts))
+        first, second = lanes == terms.a, lanes == terms.b
+        weights = (terms.factor * (first * (counts @ second) + second * (counts @ first))).T
+        fields, own = multipole_potential(mesh, pairs, terms.k), hartree_potential(mesh, each)
+        felt = own @ counts.T * each - (fields * pairs) @ weights
+
+        # Far out the highest shell is alone, and feels only its own hole. An empty spin has none.
+        highest = (w > 0) & (
+            lanes == jnp.argmax(jnp.where(w > 0, levels.energy[:, None], -1e30), 0)
+        )
+        met = jnp.where(jnp.any(highest, axis=0), counts.T @ highest, system.occupations[:, None])
+        far = own @ met - fields @ ((terms.a == terms.b)[:, None] * weights @ highest)
+        density = each @ w
+        whole = density**2 + (_FAINT * jnp.minimum(mesh.r, 1.0) ** 4) ** 2
+        inverse = density / whole
+        potential = far + (felt @ w - far * density) * inverse
+        shares = system.occupations * each * system.on_lanes(inverse)
+        return Average(potential, each, felt, shares, highest)
+
+    def xc_energy(self, system: System, field: Field, exact: Exchanges) -> Scalar:
+        return exact.average
+
+    def mesh_error(self, system: System, field: Field) -> Array:
+        return error.of_aliasing(system, field, system.on_lanes(field.screening), kinked=False)

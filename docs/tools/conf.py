@@ -1,0 +1,117 @@
+"""Sphinx's configuration.
+
+The pages are plain Markdown, so that they read well in the repository. What only the site needs is
+added here as they are read: the navigation, the docstrings and MathML.
+"""
+
+import inspect
+import posixpath
+import re
+import sys
+from pathlib import Path
+
+from docutils import nodes
+from latex2mathml.converter import convert
+from pygments.lexers.special import TextLexer
+from sphinx.util import logging
+
+TOP = Path(__file__).parents[2]
+sys.path.insert(0, str(TOP))
+
+import jatom  # noqa: E402
+
+project, release = "jatom", jatom.__version__
+extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+root_doc = "README"
+include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "results/**.md"]
+
+myst_enable_extensions = ["dollarmath"]
+myst_fence_as_directive = ["math"]
+myst_heading_anchors = 4
+default_role = "literal"
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+napoleon_use_ivar = True
+toc_object_entries_show_parents = "hide"
+
+html_theme = "furo"
+html_title = f"jatom {release}"
+html_math_renderer = "mathml"
+html_static_path = ["site.css"]
+html_css_files = ["site.css"]
+html_show_copyright = html_copy_source = html_use_index = False
+
+_LINK = re.compile(r"\]\(([^)#]+)\.md\)")
+
+
+def _toctree(pages, caption=""):
+    options = ":hidden:\n" + (f":caption: {caption}\n" if caption else "")
+    return f"\n```{{toctree}}\n{options}\n" + "".join(f"/{page}\n" for page in pages) + "```\n"
+
+
+def _navigation():
+    """Return the sidebar, which is made from the tables of docs/README.md."""
+    text = _toctree(["docs/README"])
+    for section in (TOP / "docs/README.md").read_text(encoding="utf-8").split("\n## ")[1:]:
+        rows = [_LINK.search(row)[1] for row in section.splitlines() if row.startswith("| [")]
+        pages = [posixpath.normpath(f"docs/{row}") for row in rows]
+        text += _toctree(pages, section.splitlines()[0]) if pages else ""
+    return text
+
+
+def _with_docstrings(text):
+    """Return api.md with the docstring of each public name in the section that lists it."""
+    sections, left = text.split("\n## "), set(jatom.__all__)
+    for i, section in enumerate(sections):
+        first_cells = " ".join(re.findall(r"^\|([^|]*)\|", section, re.MULTILINE))
+        for name in re.findall(r"`(\w+)`", first_cells):
+            if name in left:
+                left.remove(name)
+                is_class = inspect.isclass(getattr(jatom, name))
+                kind, options = ("class", "   :members:\n") if is_class else ("function", "")
+                sections[i] = sections[i].replace(f"`{name}`", f"{{py:obj}}`~jatom.{name}`", 1)
+                sections[i] += f"\n```{{eval-rst}}\n.. auto{kind}:: jatom.{name}\n{options}```\n"
+    if left:
+        logging.getLogger(__name__).warning(f"no table of docs/api.md lists {sorted(left)}")
+    return "\n## ".join(sections)
+
+
+def _complete(app, page, source):
+    if page == root_doc:
+        source[0] += _navigation()
+    elif page == "docs/api":
+        source[0] = _with_docstrings(source[0])
+    elif page == "results/README":
+        others = (x for x in app.env.found_docs if x.startswith("results/") and x != page)
+        source[0] += _toctree(sorted(others))
+
+
+def _as_plain_text(app, kind, name, thing, options, lines):
+    """Escape what reStructuredText would take for markup in a formula, such as |∇ρ|."""
+    example = False
+    for i, line in enumerate(lines):
+        example = bool(line.strip()) and (example or line.lstrip().startswith(">>>"))
+        if not example:
+            lines[i] = re.sub(r"`[^`]*`|(\|)", lambda x: r"\|" if x[1] else x[0], line)
+
+
+def _mathml(writer, node):
+    block = isinstance(node, nodes.math_block)
+    markup = convert(node.astext(), display="block" if block else "inline")
+    if unknown := re.findall(r">(\\[A-Za-z]+)<", markup):
+        logging.getLogger(__name__).warning(f"unknown in an equation: {unknown}", location=node)
+    writer.body.append(f'<div class="equation">{markup}</div>' if block else markup)
+    raise nodes.SkipNode
+
+
+def _front_door(app, error):
+    page = f'<!doctype html><meta http-equiv="refresh" content="0; url={root_doc}.html">\n'
+    Path(app.outdir, "index.html").write_text(page, encoding="utf-8")
+
+
+def setup(app):
+    app.add_lexer("output", TextLexer)
+    app.add_html_math_renderer("mathml", (_mathml, None), (_mathml, None))
+    app.connect("source-read", _complete)
+    app.connect("autodoc-process-docstring", _as_plain_text)
+    app.connect("build-finished", _front_door)

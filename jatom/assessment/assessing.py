@@ -73,10 +73,11 @@ class Assessment(Result):
 def assess(
     model: Model, *, atoms: AtomsLike = "H-Kr", progress: Progress | None = None
 ) -> Assessment:
-    """Report a model's errors on atoms, beside those of LDA, PBE and r²SCAN, and its conditions.
+    """Report a model's errors on atoms, and test it against the exact conditions.
 
-    The atoms are non-relativistic, and spin-polarised if the model can be. What does not depend on
-    the model is computed at the first call, and then comes from the cache.
+    Its errors stand beside those of LDA, PBE and r²SCAN, which are computed at the first call and
+    then come from the cache. The atoms are non-relativistic, and spin-polarised if the model can
+    be. Most conditions are those of Pederson and Burke, arXiv:2303.01766.
 
     >>> report = assess(XAlpha(), atoms="H,He")  # doctest: +SKIP
     >>> report.conditions["uniform-gas"]["holds"]  # doctest: +SKIP
@@ -88,7 +89,7 @@ def assess(
         progress: Called with the number of the model's states that are solved, and their total.
 
     Returns:
-        An `Assessment`.
+        An `Assessment`, which `print` shows as tables.
     """
     chosen, problem, settings = read_arguments(atoms, model, {"accuracy": ACCURACY})
     if is_traced(problem, chosen) or is_staging():

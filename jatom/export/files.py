@@ -55,7 +55,6 @@ def to_dataset(
 def save(result: "Result | xr.Dataset", path: str | os.PathLike[str]) -> None:
     """Write a result to a file. If the write fails, the old file stays as it was.
 
-
     >>> from tempfile import TemporaryDirectory
     >>> with TemporaryDirectory() as folder:
     ...     save(solve("He"), f"{folder}/he.csv")

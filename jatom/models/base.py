@@ -133,7 +133,10 @@ class Model(eqx.Module):
 
 
 class Functional(Model):
-    """A model given by an energy density e(ρ, ∇ρ). Its potential comes from autodiff.
+    """The base class of a model that is given by its energy density e(ρ, |∇ρ|).
+
+    Subclass it, declare the parameters as fields, and define `energy_density`. The potential
+    V = ∂e/∂ρ - ∇·(∂e/∂∇ρ) then comes from automatic differentiation.
 
     >>> class Dirac(Functional):
     ...     strength: float = 0.738559

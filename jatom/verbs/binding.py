@@ -98,12 +98,14 @@ def binding(
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Binding:
-    """Return the binding energy of every orbital, both frozen and relaxed (ΔSCF).
+    """Return the energy that removes an electron from each orbital, both frozen and relaxed.
 
-    It is differentiable, and all the ions are solved as one batch.
+    Each is the `energy_hf` of the ion less that of the atom. For `frozen` the ion keeps the atom's
+    orbitals, and for `relaxed` it is solved anew (ΔSCF). These are methods A and B of Rosén and
+    Lindgren, Phys. Rev. 176, 114 (1968). Both are differentiable.
 
-    A hole in an open shell that its j levels share leaves a shell that they share again, so both
-    levels get one `relaxed` energy.
+    Where the two j levels of an open shell share its electrons, they also share a hole, and so get
+    the same `relaxed` energy.
 
     >>> result = binding("Ne")
     >>> bool(result.frozen[0] > result.relaxed[0] > -result.solution.eigenvalues[0])
@@ -114,6 +116,9 @@ def binding(
         model: The model; `XAlpha()` by default.
         progress: Called with the number of ions done and their total.
         **options: As for `solve`.
+
+    Returns:
+        A `Binding`, with one energy of each kind for every orbital.
     """
     atoms, problem, settings = read_arguments(atoms, model, options)
     solution, shape = solve_problem(atoms, problem, settings), batch_shape(atoms, problem)

@@ -54,7 +54,11 @@ def fit(
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Fit:
-    """Find each atom's best parameters. Works under `jit`, `vmap` and `grad`.
+    """Find the parameters of a model that minimise a criterion, for each atom or for all together.
+
+    The default criterion is the Hartree-Fock energy of the model's self-consistent orbitals, as in
+    Rosén and Lindgren, Phys. Rev. 176, 114 (1968). Its gradient is exact. The function works under
+    JAX's `jit`, `vmap` and `grad`.
 
     >>> round(float(fit("Ar", XAlpha()).model.alpha), 4)
     0.7132
@@ -79,12 +83,12 @@ def fit(
         bounds: `{name: (lower, upper)}`, with None for no bound.
         optimizer: An Optax optimiser. It sees each scalar parameter in units of its starting size.
             The default is Newton's method, and L-BFGS beyond 128 parameters.
-        max_steps: When to give up; 50 for Newton's method and otherwise 5000.
+        max_steps: The most steps to take; 50 for Newton's method and otherwise 5000.
         compare_hf: Also solve Hartree-Fock, and give `energy_above_hf`.
         batch_size: How many atoms of a shared fit the `optimizer` sees at each step.
-        seed: Decides the order in which they are drawn.
+        seed: The seed of the random order in which those atoms are drawn.
         validation: Atoms on which a shared fit is checked, and not trained.
-        validation_data: Their `data`.
+        validation_data: The `data` of the validation atoms.
         checkpoint: A directory to save to as the work goes on. The same call resumes from it.
         scheduler: The address of a Dask scheduler, whose workers then do the work.
         progress: Called with the cases done and their total; in a shared fit, with the steps.

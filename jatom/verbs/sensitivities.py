@@ -84,7 +84,10 @@ def sensitivity(
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Sensitivity:
-    """Differentiate energies, eigenvalues and moments by the parameters, Z and the occupations.
+    """Return the derivatives of energies, eigenvalues and radial moments.
+
+    They are taken with respect to the model's parameters, the nuclear charge and the occupations.
+    They are exact, and include the response of the self-consistent field.
 
     >>> result = sensitivity("Ar", XAlpha(alpha=1))
     >>> round(float(result.jacobian["energy_hf"]["alpha"]), 4)

@@ -50,7 +50,14 @@ def solve(
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Solution:
-    """Solve atoms self-consistently. Works under `jit`, `vmap`, `grad`, `jacfwd` and `hessian`.
+    """Solve spherical atoms self-consistently, and return their orbitals and energies.
+
+    By default each orbital P = rR obeys the radial Schrödinger equation
+
+        -½ P'' + [l(l + 1)/2r² - Z/r + V_Hartree + V_xc] P = ε P,
+
+    where the model makes V_xc from the orbitals. The function works under JAX's `jit`, `vmap`,
+    `grad`, `jacfwd` and `hessian`.
 
     >>> solution = solve("Ne", XAlpha(alpha=0.7))
     >>> solution.status, solution.labels
@@ -63,11 +70,11 @@ def solve(
         progress: Called with the number of cases done and their total.
         spin: Let each spin have orbitals of its own. A plain shell fills its majority spin first.
         dirac: Solve the Dirac equation, not Schrödinger's.
-        scalar_relativistic: Solve that of Koelling and Harmon, as in NIST's ScRLDA.
+        scalar_relativistic: Solve Koelling and Harmon's equation, as NIST's ScRLDA does.
         c: The speed of light, in atomic units.
-        nucleus: `point`, `uniform`, `surface`, `gaussian` or `fermi`.
+        nucleus: The shape of its charge: `point`, `uniform`, `surface`, `gaussian` or `fermi`.
         mass_number: A, which sizes a finite nucleus; by default the element's usual one.
-        rms_radius: Or its root-mean-square radius, in fm.
+        rms_radius: The root-mean-square radius of the nucleus in fm, in place of `mass_number`.
         external: A potential to add, in hartree: a function of r, or an `equinox.Module` that is
             called with r. Its fields, `rms_radius` and `wall` are parameters like the model's.
         wall: The radius of a hard sphere around the atom, in bohr.
@@ -75,9 +82,9 @@ def solve(
             proportion to 2j + 1, or `lowest-j` first.
         accuracy: The error allowed in the total energies, in hartree. Cases that miss it are solved
             again on better meshes, and an `AccuracyWarning` tells of any that still do.
-        grid: A `Grid` of overrides, which are kept.
+        grid: A `Grid` that fixes the mesh, or some of it, in place of the automatic choice.
         tolerance: The self-consistency error at which to stop, about that of an eigenvalue.
-        max_iterations: When to give up.
+        max_iterations: The number of SCF iterations after which a case counts as failed.
 
     Returns:
         A `Solution`. A case that fails raises nothing: it has NaN, and its `status` says why.

@@ -64,8 +64,8 @@ def sweep(
         **options: As for `solve`.
 
     Returns:
-        `status`, `converged`, `energy_hf`, `energy_functional` if the model has one, `error`,
-        `eigenvalue` and `occupation` by `orbital`, and the other parameters. NaN stands for the
+        An xarray Dataset with `status`, `converged`, the total energies and their `error`, each
+        orbital's `eigenvalue` and `occupation`, and the other parameters. NaN stands for the
         numbers of a case that failed, and for an orbital that an atom does not have.
     """
     atoms = select(atoms)

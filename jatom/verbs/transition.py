@@ -95,9 +95,11 @@ class Transition(Result):
 def transition(
     initial: AtomsLike, final: AtomsLike, model: Model | None = None, **options: Unpack[Options]
 ) -> Transition:
-    """Return the energy from one configuration to another, with Cowan's corrections.
+    """Return the ionisation or excitation energy from one configuration to another.
 
-    It is differentiable. Either side may be a batch, and the two broadcast.
+    Both are solved self-consistently, and the result is E(final) - E(initial). Its `total` adds the
+    relativistic and correlation corrections of Cowan, Phys. Rev. 163, 54 (1967). It is
+    differentiable. Either side may be a batch, and the two broadcast.
 
     >>> from jatom import HX
     >>> round(2 * float(transition("Ar", "Ar+", HX()).total), 2)  # Cowan has 1.154 Ry
@@ -108,6 +110,9 @@ def transition(
         final: The same elements, ionised or excited.
         model: The model; `XAlpha()` by default.
         **options: As for `solve`.
+
+    Returns:
+        A `Transition`, with the change of each energy and both solutions.
     """
     before, after = solve(initial, model, **options), solve(final, model, **options)
     try:

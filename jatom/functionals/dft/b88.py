@@ -10,12 +10,18 @@ from jatom.models.uniform import seitz_radius
 
 
 class B88(Functional):
-    """e = e_LDA - β Σ ρ_σ^(4/3) x² / (1 + 6βx asinh x), with x = |∇ρ_σ| / ρ_σ^(4/3).
+    """Becke's gradient-corrected exchange, with no correlation.
 
-    Becke, Phys. Rev. A 38, 3098 (1988), with no correlation.
+        e = e_LDA - β Σ_σ ρ_σ^(4/3) x² / (1 + 6βx asinh x)
+
+    This is the energy per unit volume, where x = |∇ρ_σ| / ρ_σ^(4/3) for each spin σ. It is from
+    Becke, Phys. Rev. A 38, 3098 (1988).
 
     >>> round(float(solve("He", B88()).energy_functional), 5)  # as the program x2dhf finds
     -2.86338
+
+    Args:
+        beta: The strength β of the gradient correction.
     """
 
     beta: Parameter = 0.0042

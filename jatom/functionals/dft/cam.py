@@ -13,14 +13,20 @@ from jatom.models.xc import Separated, spin_scaled
 
 
 class LCBLYP(Separated):
-    """Exact exchange in the share α + β erf(ωr), B88 for the rest, and LYP; here α = 0 and β = 1.
+    """`BLYP` with exact exchange at long range.
 
-    Iikura, Tsuneda, Yanai and Hirao, J. Chem. Phys. 115, 3540 (2001), with the ω of Libxc's
-    `hyb_gga_xc_lc_blyp`. α is `exact_exchange` and β is `long_range_exchange`. The other fields are
-    those of `BLYP`.
+    Two electrons at a distance r get the share α + β erf(ωr) of Fock's exchange, and Becke's for
+    the rest. This follows Iikura, Tsuneda, Yanai and Hirao, J. Chem. Phys. 115, 3540 (2001), with
+    the ω of Libxc's `hyb_gga_xc_lc_blyp`.
 
     >>> LCBLYP(0.47).omega
     0.47
+
+    Args:
+        omega: ω in inverse bohr, which separates the ranges. `fit` varies it by default.
+        exact_exchange: The share α of Fock's exchange at all distances.
+        long_range_exchange: The share β that is added at long range.
+        beta: The parameter of `B88`. The remaining ones, `a` to `d`, are those of `LYP`.
     """
 
     omega: Parameter = 0.33
@@ -46,12 +52,17 @@ class LCBLYP(Separated):
 
 
 class CAMB3LYP(LCBLYP):
-    """`LCBLYP` with α = 0.19 and β = 0.46, and the correlation a_c LYP + (1 - a_c) VWN.
+    """The Coulomb-attenuated B3LYP, whose share of exact exchange grows from 0.19 to 0.65.
 
-    Yanai, Tew and Handy, Chem. Phys. Lett. 393, 51 (2004). As in Libxc, VWN is their fifth fit.
+    It is `LCBLYP` with α = 0.19 and β = 0.46, and with the correlation a_c LYP + (1 - a_c) VWN,
+    from Yanai, Tew and Handy, Chem. Phys. Lett. 393, 51 (2004). As in Libxc, VWN is the fifth fit
+    of Vosko, Wilk and Nusair.
 
     >>> CAMB3LYP().long_range_exchange
     0.46
+
+    Args:
+        ac: The share a_c of `LYP`. The other parameters are those of `LCBLYP`.
     """
 
     exact_exchange: Parameter = 0.19

@@ -13,12 +13,22 @@ from jatom.models.xc import XC
 
 
 class LYP(XC):
-    """Lee, Yang and Parr, Phys. Rev. B 37, 785 (1988), without the Laplacian.
+    """The correlation of Lee, Yang and Parr, as a term to add to an exchange model.
 
-    That form is Miehlich, Savin, Stoll and Preuss's, Chem. Phys. Lett. 157, 200 (1989).
+        e = -a ρ / (1 + dρ^(-1/3)) [4ρ↑ρ↓/ρ² + b exp(-cρ^(-1/3)) G]
+
+    It is from Phys. Rev. B 37, 785 (1988). G holds the gradients of both spins' densities, in the
+    form without a Laplacian of Miehlich, Savin, Stoll and Preuss, Chem. Phys. Lett. 157, 200
+    (1989).
 
     >>> round(float(solve("He", XAlpha() + LYP()).energy_functional), 5)  # as x2dhf finds
     -2.76706
+
+    Args:
+        a: The overall strength. `fit` varies it by default.
+        b: The weight of the gradient terms.
+        c: How quickly those terms fade at low density.
+        d: How quickly the whole fades at low density.
     """
 
     a: Parameter = 0.04918
@@ -48,6 +58,10 @@ class BLYP(LYP):
     >>> blyp, b88 = (solve("H", model, spin=True).energy_functional for model in (BLYP(), B88()))
     >>> bool(abs(blyp - b88) < 1e-7)  # LYP gives one electron no correlation
     True
+
+    Args:
+        beta: The β of `B88`, which `fit` varies by default. The other parameters are those of
+            `LYP`.
     """
 
     beta: Parameter = 0.0042
@@ -59,13 +73,22 @@ class BLYP(LYP):
 
 
 class B3LYP(LYP):
-    """(1 - a₀) LSD + a₀ Fock + a_x (B88 - LSD) exchange, and a_c LYP + (1 - a_c) VWN correlation.
+    """Becke's three-parameter hybrid, with the correlation of Lee, Yang and Parr.
 
-    Stephens, Devlin, Chabalowski and Frisch, J. Phys. Chem. 98, 11623 (1994). As in Libxc, VWN is
-    their fit to the random-phase approximation. The shares are `exact_exchange`, `ax` and `ac`.
+        E = (1 - a₀) E_x^LSD + a₀ E_x^Fock + a_x (E_x^B88 - E_x^LSD)
+            + a_c E_c^LYP + (1 - a_c) E_c^VWN
+
+    It is from Stephens, Devlin, Chabalowski and Frisch, J. Phys. Chem. 98, 11623 (1994). As in
+    Libxc, VWN stands for Vosko, Wilk and Nusair's fit to the random-phase approximation.
 
     >>> round(float(solve("He", B3LYP()).energy_functional), 5)  # as the program HelFEM finds
     -2.91522
+
+    Args:
+        exact_exchange: The share a₀ of Fock's exchange.
+        ax: The share a_x of Becke's gradient correction. `fit` varies it by default.
+        ac: The share a_c of `LYP`, whose parameters this model has too.
+        beta: The β of `B88`.
     """
 
     exact_exchange: Parameter = 0.2

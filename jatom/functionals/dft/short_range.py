@@ -37,12 +37,15 @@ def short_range(exchange: Array, rho: Array, omega: Parameter) -> Array:
 
 
 class ShortRangeSlater(Exchange, Separated):
-    """The uniform gas's exchange for the repulsion erfc(ωr)/r, as Libxc's `lda_x_erf`.
+    """The exchange of a uniform gas whose electrons repel at short range only, by erfc(ωr)/r.
 
-    Gill, Adamson and Pople, Mol. Phys. 88, 1005 (1996). `omega` is in inverse bohr.
+    It is from Gill, Adamson and Pople, Mol. Phys. 88, 1005 (1996), and equals Libxc's `lda_x_erf`.
 
     >>> ShortRangeSlater(0.4).omega
     0.4
+
+    Args:
+        omega: ω in inverse bohr. At 0 this is the whole exchange of the gas.
     """
 
     omega: Parameter = 0.33
@@ -52,12 +55,17 @@ class ShortRangeSlater(Exchange, Separated):
 
 
 class ShortRangeB88(Exchange, Separated):
-    """`B88` for the repulsion erfc(ωr)/r, as Libxc's `gga_x_ityh`.
+    """The part of `B88` that belongs to the short-range repulsion erfc(ωr)/r.
 
-    Iikura, Tsuneda, Yanai and Hirao, J. Chem. Phys. 115, 3540 (2001). `omega` is in inverse bohr.
+    It is from Iikura, Tsuneda, Yanai and Hirao, J. Chem. Phys. 115, 3540 (2001), and equals Libxc's
+    `gga_x_ityh`.
 
     >>> ShortRangeB88(0.4).beta
     0.0042
+
+    Args:
+        omega: ω in inverse bohr. `fit` varies it by default.
+        beta: The β of `B88`.
     """
 
     omega: Parameter = 0.33

@@ -15,9 +15,14 @@ from jatom.scf.system import ExchangeTerms, Field, System
 
 
 class HartreeFock(OrbitalDependent):
-    """Configuration-average Hartree-Fock, with exact exchange; under `dirac`, Dirac-Fock.
+    """Hartree-Fock theory, with exact exchange. With `dirac=True` it is Dirac-Fock theory.
 
-    Its orbitals make `energy_hf` stationary, so that is its `energy_functional` too.
+        E = Σ_a w_a I_a + ½ Σ_a w_a (w_a - 1) U_aa + Σ_(a<b) w_a w_b U_ab
+
+    This is the energy averaged over all states of the configuration, as in Slater, Quantum Theory
+    of Atomic Structure (1960). Shell a has w_a electrons, each with the kinetic and nuclear energy
+    I_a, and U_ab is the mean repulsion of a pair, including exchange. The orbitals make E
+    stationary, and it is both `energy_hf` and `energy_functional`.
 
     >>> round(float(solve("He", HartreeFock()).energy_hf), 7)  # Cinal, J. Math. Chem. 58, 1571
     -2.86168

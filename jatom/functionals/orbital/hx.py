@@ -13,15 +13,22 @@ from jatom.radial.mesh import Lanes, PerLane, smooth_step
 
 
 class HX(Hartree):
-    """Hartree's potential plus -(k₁/2) f(r) [σ' / (σ' + k₃/(n - l))] (σ'/σ) (24ρ/π)^(1/3).
+    """Cowan's Hartree-plus-statistical-exchange scheme, with a potential for each orbital.
 
-    σ = 4πr²ρ is the radial density, and σ' is σ less the electron and its partner of opposite
-    spin. f = 1 + k₂(1 - r/r₀) inside a node r₀ of an excited d or f orbital, and 1 elsewhere.
-    Cowan, Phys. Rev. 163, 54 (1967), Eqs. 10-14, in hartree. The bracket holds the radial density,
-    although the paper writes ρ': only so does its Table I come out.
+        V = V_Hartree - (k₁/2) f(r) [σ' / (σ' + k₃/(n - l))] (σ'/σ) (24ρ/π)^(1/3)
+
+    σ = 4πr²ρ is the radial density, and σ' is σ less the electron and its partner of opposite spin.
+    The factor f is 1 + k₂(1 - r/r₀) inside a node r₀ of an excited d or f orbital, and 1 elsewhere.
+    These are Eqs. 10-14 of Cowan, Phys. Rev. 163, 54 (1967), in hartree. The bracket holds the
+    radial density, although the paper writes ρ', because only that reproduces its Table I.
 
     >>> round(float(solve("H", HX()).eigenvalues[0]), 6)  # exact, with no self-interaction
     -0.5
+
+    Args:
+        k1: The strength k₁ of the exchange. `fit` varies it by default.
+        k2: k₂, which deepens the inner well of an excited d or f orbital.
+        k3: k₃, which weakens the exchange where the other electrons' density is low.
     """
 
     k1: Parameter = 0.7

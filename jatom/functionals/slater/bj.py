@@ -12,14 +12,21 @@ from jatom.models.uniform import cube_root
 
 
 class BJ(Model):
-    """V = c V_BR + (3c - 2) √(5/12)/π [√(2τ/ρ) - √(-2ε)], for the highest occupied level ε.
+    """The exchange potential of Becke and Johnson, which has the shell structure of exact exchange.
 
-    Becke and Johnson, J. Chem. Phys. 124, 221101 (2006), have c = 1; the weight is Tran and
-    Blaha's, Phys. Rev. Lett. 102, 226401 (2009). V_BR is Becke and Roussel's model of Slater's
-    potential. The constant in ε, which Libxc leaves out, makes V vanish far away.
+        V = c V_BR + (3c - 2) √(5/12)/π [√(2τ/ρ) - √(-2ε)]
+
+    V_BR is Becke and Roussel's model of Slater's averaged potential, and ε is the highest occupied
+    level. The constant in ε, which Libxc leaves out, makes V vanish far away. The potential is from
+    Becke and Johnson, J. Chem. Phys. 124, 221101 (2006).
 
     >>> round(float(solve("H", BJ(), spin=True).eigenvalues[0]), 3)  # exact for hydrogen
     -0.5
+
+    Args:
+        c: The weight of Tran and Blaha, Phys. Rev. Lett. 102, 226401 (2009). It is 1 in the
+            original, and `fit` varies it by default.
+        gamma: The weight γ of the kinetic-energy term in the curvature of Becke and Roussel's hole.
     """
 
     c: Parameter = 1.0

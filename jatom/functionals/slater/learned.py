@@ -11,18 +11,31 @@ from jatom.models.uniform import cube_root, slater_potential
 
 
 class Learned(Model):
-    """V = F V_Slater, with one set of parameters for all atoms, ions and configurations:
+    """A local exchange potential with one set of parameters for all atoms, ions and configurations.
 
+        V = -(3/2) F (3ρ/π)^(1/3)
         F = alpha - (bend - few·n) b/√((1 + s²)² + b²) + steep·s²/(s0² + s²)
-            + outer·n·k·r + core/(1 + (Zr/width)²).
+            + outer·n·k·r + core/(1 + (Zr/width)²)
 
     Here k = (3π²ρ)^(1/3), and n = (N + 1)^(-1/3) for N electrons. The slope s = (ln ρ)'/K and the
-    bend b = (ln ρ)''/K² are in units of K = 2√(k² + k0²). It is no functional derivative, so it
-    has no `energy_functional`. The defaults come from `python -m experiments.studies.learned`.
+    curvature b = (ln ρ)''/K² are in units of K = 2√(k² + k0²). V is not the derivative of an
+    energy, so there is no `energy_functional`. The form is jatom's own, and its defaults come from
+    `python -m experiments.studies.learned`.
 
     >>> learned, plain = (solve("Be", model).energy_hf for model in (Learned(), XAlpha()))
     >>> bool(-14.57303 < learned < plain)  # nearer the Hartree-Fock limit, which bounds both
     True
+
+    Args:
+        alpha: The constant part of F. `fit` varies it by default.
+        bend: The weight of the curvature, which raises a bump between two shells.
+        few: How much that weight falls in an atom with few electrons.
+        steep: The weight of the slope.
+        outer: The weight of the term that grows with the radius.
+        core: The depth of an extra well around the nucleus.
+        k0: The wave number, in inverse bohr, that keeps s and b bounded at low density.
+        s0: The slope at which its term reaches half of its full size.
+        width: The radius of the extra well, in units of 1/Z bohr.
     """
 
     alpha: Parameter = 0.5444

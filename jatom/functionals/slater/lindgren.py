@@ -11,14 +11,22 @@ from jatom.models.number import Parameter
 
 
 class Lindgren(Model):
-    """V = -(C/r) (81 rⁿ σᵐ / 32π²)^(1/3), with the radial density σ = 4πr²ρ and r in bohr.
+    """Lindgren's exchange, which is Xα with free powers of the radius and of the density.
 
-    Rosén and Lindgren, Phys. Rev. 176, 114 (1968), Eq. 18. With n = m = 1 it is Xα at α = C. As in
-    the paper, Latter's tail is on by default.
+        V = -(C/r) (81 rⁿ σᵐ / 32π²)^(1/3)
+
+    Here σ = 4πr²ρ is the radial density, and r is in bohr. This is Eq. 18 of Rosén and Lindgren,
+    Phys. Rev. 176, 114 (1968). With n = m = 1 it is Xα at α = C.
 
     >>> model = Lindgren(C=2 / 3, n=1, latter=False)
     >>> round(float(solve("He", model).energy_functional), 5)  # x2dhf's value for α = 2/3
     -2.72364
+
+    Args:
+        C: The strength. `fit` varies it and `n` by default.
+        n: The power of the radius.
+        m: The power of the radial density.
+        latter: Whether to apply Latter's tail. It is on by default, as in the paper.
     """
 
     C: Parameter = 0.8

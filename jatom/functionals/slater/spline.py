@@ -14,14 +14,22 @@ from jatom.models.uniform import slater_potential
 
 
 class Spline(Model):
-    """V = α V_Slater + Σ c_j B_j(ln(r + r₀)) / (r + r₀), with uniform cubic B-splines B_j.
+    """Xα plus a free-form correction, which is a cubic spline in the logarithm of the radius.
 
-    The coefficients c_j, in hartree bohr, span the radii from 0 to `extent`; the correction
-    ends just past it. Fitted to `energy_hf`, it approaches the optimised effective potential.
+        V = -(3/2) α (3ρ/π)^(1/3) + Σ c_j B_j(ln(r + r₀)) / (r + r₀)
+
+    The B_j are uniform cubic B-splines. Fitted to `energy_hf`, it approaches the optimised
+    effective potential of Talman and Shadwick, Phys. Rev. A 14, 36 (1976).
 
     >>> spline = Spline(coefficients=np.zeros(40), alpha=2 / 3)  # no correction, so it is Xα
     >>> bool(abs(solve("He", spline).energy_hf - solve("He", XAlpha()).energy_hf) < 1e-7)
     True
+
+    Args:
+        coefficients: The c_j, in hartree bohr; 36 zeros by default. `fit` varies them by default.
+        alpha: The strength α of the Xα part.
+        r0: r₀ in bohr. The knots are evenly spaced well below this radius, and spread out above it.
+        extent: The radius of the last knot, in bohr. The correction ends just past it.
     """
 
     coefficients: ArrayLike = eqx.field(default_factory=lambda: np.zeros(36))

@@ -9,15 +9,18 @@ from jatom.models.uniform import slater_potential
 
 
 class XAlpha(Model):
-    """V = -(3/2) α (3ρ/π)^(1/3).
+    """Slater's Xα exchange, the potential of a uniform electron gas with a free strength α.
 
-    α = 1 is Slater's potential, Phys. Rev. 81, 385 (1951), and α = 2/3 that of Gáspár, Kohn and
-    Sham.
+        V = -(3/2) α (3ρ/π)^(1/3)
+
+    It was proposed, with α = 1, by Slater, Phys. Rev. 81, 385 (1951). The example has the α of
+    Schwarz, Phys. Rev. B 5, 2466 (1972), which gives helium its Hartree-Fock energy.
 
     >>> round(float(solve("He", XAlpha(alpha=0.77298)).energy_functional), 4)
     -2.8617
 
-    That α is Schwarz's, Phys. Rev. B 5, 2466 (1972), which gives helium's Hartree-Fock energy.
+    Args:
+        alpha: The strength α. The default, 2/3, is that of Gáspár and of Kohn and Sham.
     """
 
     alpha: Parameter = 2 / 3

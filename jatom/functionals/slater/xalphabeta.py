@@ -15,12 +15,13 @@ from jatom.models.uniform import cube_root, slater_potential
 
 
 class XAlphaBeta(Model):
-    """V = (α + βG) V_Slater, with the damped inhomogeneity
+    """Herman's Xαβ exchange, which adds to Xα a term in the gradients of the density.
 
-        G = ρ^(-2/3) [(4/3)(∇ρ/ρ)² - 2∇²ρ/ρ] exp[-(3/2) β₀ ρ^(-2/3) (∇ρ/ρ)²].
+        V = -(3/2) (α + βG) (3ρ/π)^(1/3)
+        G = ρ^(-2/3) [(4/3)(∇ρ/ρ)² - 2∇²ρ/ρ] exp[-(3/2) β₀ ρ^(-2/3) (∇ρ/ρ)²]
 
-    Herman, Van Dyke and Ortenburger, Phys. Rev. Lett. 22, 807 (1969), Eqs. 3-6. The damping makes
-    it no functional derivative, so it has no `energy_functional`.
+    These are Eqs. 3-6 of Herman, Van Dyke and Ortenburger, Phys. Rev. Lett. 22, 807 (1969). Because
+    of the exponential, V is not the derivative of an energy, so there is no `energy_functional`.
 
     Where the density is low and flat, the β term can cancel the kinetic energy, and the case then
     fails as `ill-posed`. A `floor` of 1e-3 prevents that for β up to 0.01.
@@ -29,7 +30,10 @@ class XAlphaBeta(Model):
     >>> bool(-128.5471 < herman < plain)  # nearer the Hartree-Fock limit, which bounds both
     True
 
-    Attributes:
+    Args:
+        alpha: The strength α of the uniform gas's exchange.
+        beta: The strength β of the gradient term. `fit` varies it by default.
+        beta0: β₀, which damps that term far from the nucleus.
         floor: A density that is added to ρ in G, in electrons per cubic bohr. It is one number,
             which is not fitted or scanned. Herman's model has none.
     """

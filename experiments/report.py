@@ -75,18 +75,19 @@ def write_page(path: Path, blocks: Iterable[str]) -> None:
 
 
 def panels(count: int = 1) -> tuple[Any, ...]:
-    """A figure, followed by its axes from left to right."""
-    from matplotlib.figure import Figure
+    """A figure, followed by its axes from left to right, in the colours of jatom's own plots."""
+    from jatom.plots.style import COLOURS, new_figure
 
-    figure = Figure(figsize=(2.5 + 3.5 * count, 3.8), layout="constrained")
+    figure = new_figure(3 + 3.5 * count, 4.2)
     axes = figure.subplots(1, count, squeeze=False)[0]
     for panel in axes:
         panel.spines[["top", "right"]].set_visible(False)
+        panel.set_prop_cycle(color=COLOURS)
     return figure, *axes
 
 
 def picture(figure: Any, path: Path, description: str) -> str:
     """Save a figure beside its page, and give the Markdown that shows it."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    figure.savefig(path, dpi=90, metadata={"Software": None})
+    figure.savefig(path, dpi=110, metadata={"Software": None})
     return f"![{description}]({path.name})"

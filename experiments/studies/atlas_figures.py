@@ -14,6 +14,11 @@ Row = dict[str, Any]
 
 TITLES = {"xalpha": "Xα", "xalphabeta": "Xαβ", "lindgren": "Lindgren"}
 LANDMARKS = ("Ne", "Ar", "Cr", "Cu", "Kr", "Pd", "Xe", "Yb", "Au", "Rn", "No")
+_LANDMARK: dict[str, Any] = {
+    "ha": "center",
+    "fontsize": 8,
+    "arrowprops": {"arrowstyle": "-", "color": "0.5", "linewidth": 0.6, "shrinkA": 0},
+}
 
 
 def series(
@@ -53,7 +58,7 @@ def alpha(rows: list[Row]) -> Figure:
     for row in neutral:
         if row["atom"] in LANDMARKS and "alpha" in row:
             point = row["Z"], row["alpha"]
-            curve.annotate(row["atom"], point, (1, 6), textcoords="offset points", fontsize=8)
+            curve.annotate(row["atom"], point, (0, 22), textcoords="offset points", **_LANDMARK)
     curve.axhline(2 / 3, color="0.4", linewidth=0.8, linestyle="--")
     curve.annotate("Gáspár, Kohn and Sham: 2/3", (2, 2 / 3 + 0.002), color="0.4", fontsize=8)
     curve.legend(frameon=False, fontsize=9)
@@ -81,8 +86,8 @@ def distances(rows: list[Row]) -> Figure:
             Z, above = column(own, "Z"), 1e3 * column(own, "above_hf")
             axes.plot(Z, above, "o-", color=colour, markersize=2.6, linewidth=1, label=title)
             mark_failed(axes, Z[np.isnan(above)])
-        dress(axes, "Z", f"energy_hf above {exact[equation]} (mHa)")
-    axes.legend(frameon=False, title="neutral atoms")
+        dress(axes, "Z", f"energy above {exact[equation]} (mHa)")
+    axes.legend(frameon=False, title="neutral atoms", loc="upper left")
     return figure
 
 

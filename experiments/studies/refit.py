@@ -8,6 +8,7 @@ import numpy as np
 import jatom
 from experiments.report import RESULTS, panels, picture, table, write_page
 from jatom.assessment.conditions import judge
+from jatom.plots.style import COLOURS
 from jatom.species import parse_selection
 from jatom.species.measured import known_values
 from jatom.units import UNITS
@@ -58,7 +59,7 @@ def refit(kind: type, train: np.ndarray, test: np.ndarray, axes: list) -> Iterat
         values = dict(zip(free, fit.parameters.tolist(), strict=True))
         found = errors(model := kind(**values), np.arange(len(ATOMS)))
         means = [EV * abs(found[term][half]).mean() for half in (train, test) for term in TERMS]
-        failed = [condition for condition, x in judge(model)[0].items() if not x["holds"]]
+        failed = [key for key, x in judge(model)[0].items() if not x["holds"]]
         rows.append([when, *(f"{x:.4f}" for x in values.values()), *(f"{x:.3f}" for x in means)])
         rows[-1].append(", ".join(failed) or "none")
         objective, gradient, is_lowest = by_differences(kind, values, train)
@@ -66,9 +67,10 @@ def refit(kind: type, train: np.ndarray, test: np.ndarray, axes: list) -> Iterat
         for each, exact, differenced in zip(free, fit.gradient.tolist(), gradient, strict=True):
             checks.append([f"its slope in {each}", f"{exact:.6e}", f"{differenced:.6e}"])
         for panel, term in zip(axes, TERMS, strict=True):
-            colour, face = f"C{list(MODELS).index(kind)}", "none" if when == "before" else None
-            marks = {"color": colour, "markerfacecolor": face, "label": f"{name} {when}"}
-            panel.plot(NAMES[test], EV * found[term][test], "o", **marks)
+            place = list(MODELS).index(kind)
+            marks = {"color": COLOURS[place], "fillstyle": "none" if when == "before" else "full"}
+            x = np.arange(len(test)) + 0.3 * place - 0.15
+            panel.plot(x, EV * found[term][test], "o", label=f"{name} {when} the fit", **marks)
     halves = [f"{half}: {term}" for half in ("fitted", "held out") for term in TERMS]
     yield table(["", *free, *halves, "conditions that fail"], rows)
     yield table(["", "`fit`", "`solve` and differences"], checks)
@@ -87,8 +89,9 @@ def main() -> None:
     blocks = [block for kind in MODELS for block in refit(kind, train, test, axes)]
     for panel, term in zip(axes, TERMS, strict=True):
         panel.axhline(0, color="0.6", linewidth=0.8)
-        panel.set(title=f"held out: {term}", ylabel="error (eV)")
-    axes[1].legend(fontsize=8)
+        panel.set_xticks(range(len(test)), NAMES[test])
+        panel.set(xlabel="atoms held out of the fit", ylabel=f"error of the {term} energy (eV)")
+    axes[1].legend(fontsize=9)
     opening = [
         "# Refitting PBE and PBE0 to atoms",
         "Written by `JATOM_ENGINE=numpy python -m experiments.studies.refit`.",

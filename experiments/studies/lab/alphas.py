@@ -23,8 +23,8 @@ def page(folder: Path, schwarz: Path | None = None) -> list[str]:
     for name, style in zip(_CRITERIA, (".-", "-", "--"), strict=True):
         axes.plot(Z[1:], alpha[name][1:], style, label=name)
     axes.axhline(2 / 3, color="gray", linestyle=":", label="2/3")
-    axes.set(xlabel="Z", ylabel="α")
-    axes.legend()
+    axes.set(xlabel="Z", ylabel="best α")
+    axes.legend(title="criterion")
 
     cost = 1e3 * np.asarray(fits["virial"].energy - fits["energy"].energy)
     matched, lowest = ((alpha[name] - alpha["virial"])[1:] for name in ("match-hf", "energy"))

@@ -44,8 +44,8 @@ def page(folder: Path) -> list[str]:
         axes.bar(np.arange(len(symbols)) + 0.16 * (i - 2), share, 0.16, label=name)
     axes.axhline(0, color="black", linewidth=0.8)
     axes.set_xticks(range(len(symbols)), symbols)
-    axes.set(ylabel="share of the gap closed (%)")
-    figure.legend(loc="outside upper center", ncols=len(closed), fontsize=8, frameon=False)
+    axes.set(ylabel="share of the gap to Hartree–Fock closed (%)")
+    figure.legend(loc="outside upper center", ncols=len(closed), fontsize=9, frameon=False)
 
     columns = {"gap (mHa)": cells(1e3 * gap, start, ".2f")}
     columns |= {f"{name} (%)": cells(closed[name], fit, ".1f") for name, fit in fits.items()}

@@ -7,6 +7,7 @@ import numpy as np
 import jatom
 from experiments.report import panels, picture, table
 from experiments.studies.lab.outcomes import cells, if_converged, names, span
+from jatom.plots.style import COLOURS
 
 _ERROR_BAR = 0.005
 """The usual uncertainty of α in the paper's Table I."""
@@ -20,13 +21,17 @@ def page(folder: Path) -> list[str]:
     gain = 1e3 * (if_converged(held.energy, held) - if_converged(joint.energy, joint))
 
     figure, left, right = panels(2)
-    left.plot(Z, alpha, ".-", label="Xαβ, both free")
+    left.plot(Z, alpha, ".-", label="Xαβ, α and β free")
     left.plot(Z, if_converged(plain.model.alpha, plain), label="Xα")
     left.axhspan(2 / 3 - _ERROR_BAR, 2 / 3 + _ERROR_BAR, color="0.85", label=f"2/3 ± {_ERROR_BAR}")
-    left.set(xlabel="Z", ylabel="α", ylim=(0.62, 0.8))
-    right.plot(Z, if_converged(joint.model.beta, joint), ".-", label="both free")
-    right.plot(Z, if_converged(held.model.beta, held), color="C2", label="α = 2/3")
-    right.set(xlabel="Z", ylabel="β")
+    # H and He lie far above the rest, so the scale is that of ln(α − 0.6).
+    scale = lambda a: np.log(np.maximum(a - 0.6, 1e-3)), lambda y: np.exp(y) + 0.6
+    left.set_yscale("function", functions=scale)
+    ticks = [0.66, 0.68, 0.7, 0.75, 0.8, 0.9, 1, 1.2]
+    left.set(xlabel="Z", ylabel="best α (scale stretched near 2/3)", ylim=(0.65, 1.3), yticks=ticks)
+    right.plot(Z, if_converged(joint.model.beta, joint), ".-", label="Xαβ, α and β free")
+    right.plot(Z, if_converged(held.model.beta, held), color=COLOURS[2], label="Xαβ, α = 2/3")
+    right.set(xlabel="Z", ylabel="best β")
     left.legend()
     right.legend()
 

@@ -59,8 +59,10 @@ def page(folder: Path) -> list[str]:
     figure, axes = panels()
     for name, excess in above.items():
         axes.plot(Z, excess, ".-", label=name)
-    axes.plot(Z[seen], above["network"][seen], "ko", fillstyle="none", label="trained on")
-    axes.set(xlabel="Z", ylabel="energy above Hartree-Fock (mHa)")
+    axes.plot(
+        Z[seen], above["network"][seen], "ko", fillstyle="none", markersize=9, label="trained on"
+    )
+    axes.set(xlabel="Z", ylabel="energy above Hartree–Fock (mHa)")
     axes.legend()
 
     groups = {"trained on": seen, "unseen, to Ar": ~seen & (Z <= 18), "unseen, K to Kr": Z > 18}

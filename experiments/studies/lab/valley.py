@@ -8,6 +8,7 @@ import numpy as np
 import jatom
 from experiments.report import panels, picture, table
 from experiments.studies.lab.outcomes import cells, names, span
+from jatom.plots.style import COLOURS
 
 _WITHIN = 1e-3
 _MAPPED = ("Ar", "Kr")
@@ -26,7 +27,7 @@ def page(folder: Path) -> list[str]:
     for panel, symbol in zip(axes, _MAPPED, strict=True):
         i = symbols.index(symbol)
         _draw(panel, symbol, fit[i], soft[i] * np.sqrt(2 * _WITHIN / curvature[i]), widths[i])
-    axes[0].legend(loc="lower right", fontsize=8)
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
     columns = {
         "C": cells(fit.model.C, fit, ".3f"),
@@ -46,7 +47,7 @@ def page(folder: Path) -> list[str]:
         "valley from the exact Hessian, here without relativity and with Latter's tail.",
         picture(figure, folder / "valley.png", "Contours of the energy above its minimum, in mHa"),
         f"The curvature across the valley is {span(ratio, '.0f')} times that along it, and its "
-        f"floor has the slope dn/dC = {span(slope, '.2f')}. The ± columns and dotted boxes show "
+        f"floor has the slope dn/dC = {span(slope, '.2f')}. The ± columns and shaded boxes show "
         "how far a parameter can move, with the other following it, before the quadratic model of "
         f"the energy rises by {1e3 * _WITHIN:g} mHa. The contours are solved energies, in mHa "
         f"above the minimum. The general values cost {span(1e3 * cost, '.2f')} mHa, and stay "
@@ -59,10 +60,10 @@ def _draw(axes: Any, symbol: str, fit: jatom.Fit, reach: np.ndarray, widths: np.
     C, n = np.meshgrid(np.linspace(0.68, 0.92, 33), np.linspace(0.98, 1.3, 33))
     rise = 1e3 * np.asarray(jatom.solve(symbol, jatom.Lindgren(C=C, n=n)).energy_hf - fit.energy)
     contours = axes.contour(C, n, rise, levels=[1, 3, 10, 30, 100], colors="0.4", linewidths=0.8)
-    axes.clabel(contours, fmt="%g", fontsize=8)
+    axes.clabel(contours, fmt="%g mHa", fontsize=8)
     line = np.asarray(fit.parameters) + np.outer([-1, 0, 1], reach)
-    axes.plot(*line.T, "o-", color="C3", markevery=[1], label="optimum and soft direction")
-    box = np.asarray(fit.parameters) + widths * [[-1, -1], [1, -1], [1, 1], [-1, 1], [-1, -1]]
-    axes.plot(*box.T, ":", color="C3", label="ranges")
-    axes.plot(0.8, 1.15, "+", color="C0", markersize=10, label="general values")
-    axes.set(title=symbol, xlabel="C", ylabel="n")
+    axes.plot(*line.T, "o-", markevery=[1], label="optimum and the valley's floor")
+    box = np.asarray(fit.parameters) + widths * [[-1, -1], [1, -1], [1, 1], [-1, 1]]
+    axes.fill(*box.T, color=COLOURS[0], alpha=0.15, label=f"ranges within {1e3 * _WITHIN:g} mHa")
+    axes.plot(0.8, 1.15, "P", color=COLOURS[1], markersize=8, label="the paper's general values")
+    axes.set(title=f"{symbol}: energy above its minimum", xlabel="C", ylabel="n")

@@ -69,8 +69,9 @@ def _figure_1(folder: Path) -> list[str]:
         height = 0.13 * 1.5 ** "spd".index(label[1])
         axes.plot(peak, height, "k|")
         axes.annotate(label, (peak, height), (3, -3), textcoords="offset points")
+    axes.text(3.5e-3, 0.125, "orbitals' peaks:")
     axes.set(xscale="log", yscale="log", xlim=(3e-3, 6), ylim=(0.1, 200))
-    axes.set(xlabel="r (bohr)", ylabel="−V exchange (Ry)")
+    axes.set(xlabel="r (bohr)", ylabel="− exchange potential (Ry)", title="Krypton")
     axes.legend()
 
     shells = (r > peaks.min()) & (r < peaks.max())

@@ -1,6 +1,7 @@
 """Rosén and Lindgren: the optimised potential's parameters, and total energies."""
 
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,6 @@ from experiments.validation.papers.rosen1968_schemes import (
 CITATION = "Rosén and Lindgren, Phys. Rev. 176, 114 (1968)"
 _CHROMIUM = jatom.Atom("Cr", config="[Ar] 3d4 4s2")
 _OLDER_C = 137.0388
-_LABELS_ON_THE_LEFT = {"F", "Al", *(f"{name} (Dirac)" for name in ("Cu", "Kr", "Hg", "Po", "U"))}
 _SHARED = {
     "Z = 10-40": (["Na", "Al", "S", "Ar", "K", "Sc", "Fe", "Cu"], {}),
     "Z > 40": (["I", "Eu", "Hg", "Po"], DIRAC),
@@ -78,25 +78,32 @@ def _table_i(t: Comparison) -> list[str]:
 
 def _figure_1(t: Comparison, folder: Path) -> list[str]:
     figure, axes = panels()
-    for label, dirac, marker in (("Schrödinger", False, "o"), ("Dirac", True, "s")):
+    for label, dirac, marker in (("Dirac", True, "s"), ("Schrödinger", False, ".")):
         rows = [r for r in t.printed.rows if r not in _SHARED and ("Dirac" in r) == dirac]
-        points = [(t.value(row, "C"), t.value(row, "n")) for row in rows]
-        axes.scatter(*np.transpose(points), s=16, marker=marker, label=label)
-        for row, point in zip(rows, points, strict=True):
-            side, offset = ("right", (-3, 2)) if row in _LABELS_ON_THE_LEFT else ("left", (3, -7))
-            name = row.split()[0]
-            axes.annotate(name, point, offset, textcoords="offset points", ha=side, fontsize=8)
+        points = {row.split()[0]: (t.value(row, "C"), t.value(row, "n")) for row in rows}
+        (line,) = axes.plot(*zip(*points.values(), strict=True), marker, label=label)
+        _name_points(axes, points, -0.035 if dirac else 0.035, line.get_color())
     shared = [[t.printed.value(row, name) for row in _SHARED] for name in ("C", "n")]
     axes.plot(*shared, "k+", markersize=10, label="the paper's general parameters")
     axes.plot(2 / 3, 1, "kx", label="Gáspár, Kohn and Sham")
-    axes.set(xlabel="C", ylabel="n")
-    axes.legend(fontsize=8)
+    axes.set(xlabel="best C", ylabel="best n", xlim=(0.65, 1.02), ylim=(0.98, 1.4))
+    axes.legend(fontsize=9, loc="upper left")
     return [
         "## Figure 1",
         picture(figure, folder / "rosen1968_figure1.png", "The optimum C and n of each atom"),
         "jatom's optima for the atoms of Table I. They lie in a narrow band, and heavier atoms "
         "tend toward its lower end, as the paper describes.",
     ]
+
+
+def _name_points(axes: Any, points: dict[str, tuple], shift: float, colour: str) -> None:
+    """Write the names beside the band of points, each a line above the last at least."""
+    pointer = {"arrowstyle": "-", "color": colour, "linewidth": 0.5}
+    style = {"ha": "center", "va": "center", "fontsize": 9, "color": colour, "arrowprops": pointer}
+    height = 0.0
+    for name, (C, n) in sorted(points.items(), key=lambda item: item[1][1]):
+        height = max(n - 0.015, height + 0.018)
+        axes.annotate(name, (C, n), (C + shift, height), **style)
 
 
 def _table_ii() -> list[str]:

@@ -145,17 +145,18 @@ def _densities(folder: Path) -> list[str]:
     errors = []
     for panel, atom in zip(axes, ("Ne", "Ar", "Kr"), strict=True):
         density = {name: radial_density(jatom.solve(atom, m), r) for name, m in _MODELS.items()}
-        panel.plot(r, density["KS-XC"], label="KS-XC")
-        panel.plot(r[::6], density["HF"][::6], "ks", fillstyle="none", markersize=4, label="HF")
-        panel.plot(r[3::6], density["S"][3::6], "x", markersize=4, label="S")
+        panel.plot(r, density["KS-XC"], label="Kohn–Sham with correlation (KS-XC)")
+        panel.plot(r[::6], density["HF"][::6], "ks", mfc="none", ms=4, label="Hartree–Fock (HF)")
+        panel.plot(r[3::6], density["S"][3::6], "x", markersize=4, label="Slater's α = 1 (S)")
         panel.set_xscale("function", functions=(np.sqrt, np.square))
-        panel.set(title=atom, xlabel="r (bohr)", xlim=(0, 3), xticks=[0, 0.1, 0.5, 1, 2, 3])
+        panel.set(title=atom, xlabel="r (bohr), on a scale of √r", xlim=(0, 3))
+        panel.set_xticks([0, 0.1, 0.5, 1, 2, 3])
         ks, slater = (
             np.trapezoid(abs(density[name] - density["HF"]), r) for name in ("KS-XC", "S")
         )
         errors.append(f"{ks:.2f} and {slater:.2f} for {atom}")
     axes[0].set_ylabel("4πr²ρ (1/bohr)")
-    axes[0].legend()
+    figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
     return [
         "## Figures 2 to 4",
         picture(figure, folder / "tong1966_densities.png", "Radial densities of Ne, Ar and Kr"),

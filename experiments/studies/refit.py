@@ -7,7 +7,7 @@ import numpy as np
 
 import jatom
 from experiments.report import RESULTS, panels, picture, table, write_page
-from jatom.assessment.conditions import judge
+from jatom.assessment.conditions import check_conditions
 from jatom.plots.style import COLOURS
 from jatom.species import parse_selection
 from jatom.species.measured import known_values
@@ -59,7 +59,7 @@ def refit(kind: type, train: np.ndarray, test: np.ndarray, axes: list) -> Iterat
         values = dict(zip(free, fit.parameters.tolist(), strict=True))
         found = errors(model := kind(**values), np.arange(len(ATOMS)))
         means = [EV * abs(found[term][half]).mean() for half in (train, test) for term in TERMS]
-        failed = [key for key, x in judge(model)[0].items() if not x["holds"]]
+        failed = [key for key, x in check_conditions(model)[0].items() if not x["holds"]]
         rows.append([when, *(f"{x:.4f}" for x in values.values()), *(f"{x:.3f}" for x in means)])
         rows[-1].append(", ".join(failed) or "none")
         objective, gradient, is_lowest = by_differences(kind, values, train)

@@ -7,7 +7,7 @@ import equinox as eqx
 import numpy as np
 
 from jatom.arrays import is_traced
-from jatom.assessment.conditions import Verdict, judge
+from jatom.assessment.conditions import ConditionResult, check_conditions
 from jatom.assessment.errors import ACCURACY, covered, errors_of, solve_states
 from jatom.assessment.references import BESIDE, Arrays, references
 from jatom.backend.transformed import is_staging
@@ -44,7 +44,7 @@ class Assessment(Result):
 
     errors: dict[str, dict[str, float]]
     summary: dict[str, dict[str, float]]
-    conditions: dict[str, Verdict]
+    conditions: dict[str, ConditionResult]
     left_out: dict[str, str]
     status: np.ndarray
     _report: Report = eqx.field(static=True)
@@ -102,13 +102,11 @@ def assess(
         spin, solution = True, solve_states(model, numbers, True, progress)
     except InputError:  # it has no spin form; any other fault is raised again
         spin, solution = False, solve_states(model, numbers, False, progress)
-    conditions, reasons = judge(model)
+    conditions, reasons = check_conditions(model)
     exact, beside = references(numbers, spin)
     columns = [errors_of(solution, numbers, exact), *beside]
 
-    left_out = {
-        name: "none of these atoms has it" for name, has in covered(numbers).items() if not has
-    }
+    left_out = {x: "none of these atoms has it" for x, has in covered(numbers).items() if not has}
     left_out |= {name: "the model has no energy" for name in MEASURES if name not in columns[0]}
     origin = Origin.of(problem, replace(settings, spin=spin))
     names = [each.name for each in species]
@@ -129,9 +127,8 @@ def assess(
     table = np.column_stack([shares, *(each["conditions"] for each in beside)])
     report.add("share_failing", ["condition", "functional"], table)
     report.attrs |= {"conditions": json.dumps(conditions), "left_out": json.dumps(left_out)}
-    report.attrs |= (
-        {"note": note} if (note := _note(species, spin, "ionisation" in measures)) else {}
-    )
+    if note := _note(species, spin, "ionisation" in measures):
+        report.attrs["note"] = note
 
     functionals = report["functional"].tolist()
     return Assessment(

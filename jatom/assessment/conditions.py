@@ -15,7 +15,9 @@ TOLERANCE = 1e-5
 _UNSPLIT = "its energy does not scale as exchange at high density, so correlation cannot be told"
 
 
-class Verdict(TypedDict):
+class ConditionResult(TypedDict):
+    """How a model does on one exact condition."""
+
     statement: str
     holds: bool
     share_failing: float  # of the points, with those at which the model is not finite
@@ -23,22 +25,22 @@ class Verdict(TypedDict):
     worst: dict[str, float]  # the point, and its `violation`, which is negative if it has room
 
 
-def judge(model: Model) -> tuple[dict[str, Verdict], dict[str, str]]:
-    """Return the verdict on each condition that applies, and the reason for each other."""
+def check_conditions(model: Model) -> tuple[dict[str, ConditionResult], dict[str, str]]:
+    """Return the result of each exact condition that applies, and why each other does not."""
     reasons = reasons_against(model)
     if len(reasons) == len(CONDITIONS):
         return {}, reasons
     points = Points.of(model)
     program = Program(lambda _: violations(model, points), (), None)
     found = program.unflatten(program([]))
-    verdicts = {name: _verdict(name, np.asarray(found[name]), points) for name in CONDITIONS}
-    if not (verdicts["exchange-scaling"]["holds"] or declares_exchange(model)):
+    results = {name: _summarise(name, np.asarray(found[name]), points) for name in CONDITIONS}
+    if not (results["exchange-scaling"]["holds"] or declares_exchange(model)):
         whole = "uniform-gas", "exchange-scaling", "lieb-oxford"
         reasons = {name: _UNSPLIT for name in CONDITIONS if name not in whole} | reasons
-    return {name: x for name, x in verdicts.items() if name not in reasons}, reasons
+    return {name: x for name, x in results.items() if name not in reasons}, reasons
 
 
-def _verdict(name: str, violation: np.ndarray, points: Points) -> Verdict:
+def _summarise(name: str, violation: np.ndarray, points: Points) -> ConditionResult:
     finite, worst = np.isfinite(violation), {}
     if finite.any():
         place = np.unravel_index(np.argmax(np.where(finite, violation, -np.inf)), violation.shape)
@@ -48,7 +50,7 @@ def _verdict(name: str, violation: np.ndarray, points: Points) -> Verdict:
         }
         worst["violation"] = float(violation[place])
     failing = float(np.mean(~finite | (violation > TOLERANCE)))
-    return Verdict(
+    return ConditionResult(
         statement=CONDITIONS[name],
         holds=not failing,
         share_failing=failing,

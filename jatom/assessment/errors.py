@@ -89,7 +89,9 @@ def errors_of(
 
     def status(group: list[Species | None], theirs: str) -> str:
         causes = [f"{x.name} {own.status[place[x]]}" for x in group if x and not ok[place[x]]]
-        return [*causes, theirs if theirs == "converged" else f"Hartree-Fock {theirs}"][0]
+        if causes:
+            return causes[0]
+        return theirs if theirs == "converged" else f"Hartree-Fock {theirs}"
 
     ok = own.status == "converged"
     errors = np.asarray(solution.error)

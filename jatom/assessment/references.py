@@ -5,9 +5,12 @@ from functools import lru_cache
 
 import numpy as np
 
-from jatom.assessment.conditions import judge
+from jatom.assessment.conditions import check_conditions
 from jatom.assessment.errors import Densities, errors_of, hartree_fock, solve_states
 from jatom.backend import cache
+from jatom.functionals.dft.lda import LDA
+from jatom.functionals.dft.pbe import PBE
+from jatom.functionals.dft.r2scan import R2SCAN
 from jatom.species.criteria import CONDITIONS
 
 BESIDE = "LDA", "PBE", "r2SCAN"
@@ -36,16 +39,10 @@ def references(numbers: tuple[int, ...], spin: bool) -> tuple[Densities, list[Ar
 
 
 def _computed(numbers: tuple[int, ...], spin: bool) -> Arrays:
-    from jatom.functionals.dft.lda import LDA
-    from jatom.functionals.dft.pbe import PBE
-    from jatom.functionals.dft.r2scan import R2SCAN
-
     exact = hartree_fock(numbers, spin)
     parts = {"HF": exact._asdict()}
     for name, model in zip(BESIDE, [LDA(), PBE(), R2SCAN()], strict=True):
-        verdicts, _ = judge(model)
-        shares = np.array([verdicts[each]["share_failing"] for each in CONDITIONS])
-        parts[name] = errors_of(solve_states(model, numbers, spin), numbers, exact) | {
-            "conditions": shares
-        }
+        parts[name] = errors_of(solve_states(model, numbers, spin), numbers, exact)
+        results, _ = check_conditions(model)
+        parts[name]["conditions"] = np.array([results[x]["share_failing"] for x in CONDITIONS])
     return {f"{name} {key}": x for name, part in parts.items() for key, x in part.items()}

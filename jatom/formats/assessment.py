@@ -46,12 +46,12 @@ def assessment_tables(report: Report) -> Iterator[Table]:
     means = np.array([report[f"mean_{name}"] for name in titles])
     yield Table("Mean absolute errors", first + side_by_side(means, ".5f"))
 
-    if verdicts := json.loads(report.attrs["conditions"]):
-        rows = [report["condition"].tolist().index(name) for name in verdicts]
+    if results := json.loads(report.attrs["conditions"]):
+        rows = [report["condition"].tolist().index(name) for name in results]
         texts = {
-            "condition": list(verdicts),
-            "statement": [each["statement"] for each in verdicts.values()],
-            "the model's worst point": list(map(_worst, verdicts.values())),
+            "condition": list(results),
+            "statement": [each["statement"] for each in results.values()],
+            "the model's worst point": list(map(_worst, results.values())),
         }
         *first, last = (Column(name, np.array(x)) for name, x in texts.items())
         shares = side_by_side(report["share_failing"][rows], ".2%")
@@ -67,15 +67,12 @@ def assessment_tables(report: Report) -> Iterator[Table]:
         reasons.setdefault(reason, []).append(name)
     notes = [f"left out, as {reason}: {', '.join(names)}" for reason, names in reasons.items()]
     status = report["functional_status"]
-    notes += [
-        f"{functionals[j]} failed: {status[i, j]}"
-        for i, j in np.argwhere(status != "converged")
-        if j
-    ]
-    notes += [report.attrs["note"]] if "note" in report.attrs else []
-    if lines := [
-        line for note in notes for line in textwrap.wrap(note, 98, subsequent_indent="  ")
-    ]:
+    for i, j in np.argwhere(status[:, 1:] != "converged"):
+        notes.append(f"{functionals[j + 1]} failed: {status[i, j + 1]}")
+    if "note" in report.attrs:
+        notes.append(report.attrs["note"])
+    if notes:
+        lines = [line for note in notes for line in textwrap.wrap(note, 98, subsequent_indent="  ")]
         yield Table("", [Column("notes", np.array(lines))])
 
 
@@ -87,13 +84,10 @@ def as_text(report: Report) -> str:
     return "\n".join(lines)
 
 
-def _worst(verdict: dict) -> str:
-    if verdict["holds"]:
-        return ""
-    unfinite = f"not finite at {verdict['share_not_finite']:.2%}" * bool(
-        verdict["share_not_finite"]
-    )
-    point = "by {violation:.1e} at rs={rs:.3g} s={s:g} zeta={zeta:g} alpha={alpha:g}"
-    return "; ".join(
-        filter(None, [verdict["worst"] and point.format(**verdict["worst"]), unfinite])
-    )
+def _worst(result: dict) -> str:
+    point, parts = "by {violation:.1e} at rs={rs:.3g} s={s:g} zeta={zeta:g} alpha={alpha:g}", []
+    if result["worst"] and not result["holds"]:
+        parts.append(point.format(**result["worst"]))
+    if result["share_not_finite"]:
+        parts.append(f"not finite at {result['share_not_finite']:.2%}")
+    return "; ".join(parts)

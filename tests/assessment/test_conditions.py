@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import jatom
-from jatom.assessment.conditions import judge
+from jatom.assessment.conditions import check_conditions
 from jatom.fits.conditions import penalties
 
 DIRAC = -0.75 * (3 / np.pi) ** (1 / 3)
@@ -24,18 +24,19 @@ class Powered(jatom.XC):
 
 
 def failing(model):
-    return {name for name, verdict in judge(model)[0].items() if not verdict["holds"]}
+    return {name for name, result in check_conditions(model)[0].items() if not result["holds"]}
 
 
 def test_the_margins_of_a_power_law_are_its_closed_forms():
-    verdicts, _ = judge(Powered(-0.01, 2.0))
-    found = {name: each["worst"]["violation"] for name, each in verdicts.items()}
+    results, _ = check_conditions(Powered(-0.01, 2.0))
+    found = {name: each["worst"]["violation"] for name, each in results.items()}
     c = 0.01 * 5**2  # -F_c at the last r_s
     assert found["correlation-sign"] == pytest.approx(c)
     assert found["correlation-scaling"] == pytest.approx(2 * c)
     assert found["uc-monotonic"] == pytest.approx(6 * c)
-    assert verdicts["correlation-sign"]["worst"]["rs"] == 5
-    found = {name: x["worst"]["violation"] for name, x in judge(Powered(0.04, 2.0))[0].items()}
+    assert results["correlation-sign"]["worst"]["rs"] == 5
+    results, _ = check_conditions(Powered(0.04, 2.0))
+    found = {name: each["worst"]["violation"] for name, each in results.items()}
     assert found["tc-conjecture"] == pytest.approx(1)
     assert found["lieb-oxford"] == pytest.approx(2 - 2.27)
     assert found["lieb-oxford-uxc"] == pytest.approx(4 - 2.27)
@@ -58,13 +59,13 @@ def test_what_does_not_apply_is_left_out_with_its_reason():
         def energy_density(self, rho, gradient):
             return DIRAC * rho**1.4
 
-    verdicts, reasons = judge(Unscaled())
-    assert not verdicts["exchange-scaling"]["holds"] and "scale" in reasons["correlation-sign"]
-    verdicts, reasons = judge(jatom.PBE0())
-    assert verdicts["uniform-gas"]["holds"] and "exact exchange" in reasons["lieb-oxford"]
+    results, reasons = check_conditions(Unscaled())
+    assert not results["exchange-scaling"]["holds"] and "scale" in reasons["correlation-sign"]
+    results, reasons = check_conditions(jatom.PBE0())
+    assert results["uniform-gas"]["holds"] and "exact exchange" in reasons["lieb-oxford"]
     for model in jatom.BJ(), jatom.HartreeFock(), jatom.LCBLYP():
-        verdicts, reasons = judge(model)
-        assert not verdicts and len(reasons) == 9
+        results, reasons = check_conditions(model)
+        assert not results and len(reasons) == 9
 
 
 def test_a_point_that_is_not_finite_fails():
@@ -72,8 +73,8 @@ def test_a_point_that_is_not_finite_fails():
         def exchange(self, rho, sigma, tau):
             return DIRAC * rho ** (4 / 3) * jnp.where(sigma > 0, 1.0, jnp.nan)
 
-    verdict = judge(Broken())[0]["lieb-oxford"]
-    assert verdict["share_failing"] == verdict["share_not_finite"] == pytest.approx(1 / 26)
+    result = check_conditions(Broken())[0]["lieb-oxford"]
+    assert result["share_failing"] == result["share_not_finite"] == pytest.approx(1 / 26)
 
 
 @pytest.mark.slow
@@ -94,5 +95,5 @@ def test_libxcs_scan_passes_all_and_its_pbe_equals_jatoms():
         scan, pbe = map(jatom.Libxc, ["mgga_x_scan+mgga_c_scan", "gga_x_pbe+gga_c_pbe"])
     except jatom.InputError:
         pytest.skip("Libxc is not installed")
-    assert len(judge(scan)[0]) == 9 and not failing(scan)
+    assert len(check_conditions(scan)[0]) == 9 and not failing(scan)
     assert failing(pbe) == failing(jatom.PBE()) == {"tc-conjecture"}

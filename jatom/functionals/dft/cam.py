@@ -5,7 +5,7 @@ from jax import Array
 
 from jatom.functionals.dft.b88 import B88
 from jatom.functionals.dft.gas import VWN
-from jatom.functionals.dft.lyp import LYP
+from jatom.functionals.dft.lyp import B3LYP, LYP
 from jatom.functionals.dft.short_range import short_range
 from jatom.models.base import Pair, Triple
 from jatom.models.number import Parameter
@@ -32,11 +32,11 @@ class LCBLYP(Separated):
     omega: Parameter = 0.33
     exact_exchange: Parameter = 0.0
     long_range_exchange: Parameter = 1.0
-    beta: Parameter = 0.0042
-    a: Parameter = 0.04918
-    b: Parameter = 0.132
-    c: Parameter = 0.2533
-    d: Parameter = 0.349
+    beta: Parameter = B88.beta
+    a: Parameter = LYP.a
+    b: Parameter = LYP.b
+    c: Parameter = LYP.c
+    d: Parameter = LYP.d
     free = ("omega",)
 
     def _exchange(self, rho: Array, sigma: Array) -> Array:
@@ -67,7 +67,7 @@ class CAMB3LYP(LCBLYP):
 
     exact_exchange: Parameter = 0.19
     long_range_exchange: Parameter = 0.46
-    ac: Parameter = 0.81
+    ac: Parameter = B3LYP.ac
 
     def _correlation(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
         uniform = VWN().energy_density(rho, sigma, tau)

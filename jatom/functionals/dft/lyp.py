@@ -64,7 +64,7 @@ class BLYP(LYP):
             `LYP`.
     """
 
-    beta: Parameter = 0.0042
+    beta: Parameter = B88.beta
     free = ("beta",)
 
     def energy_density(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
@@ -94,7 +94,7 @@ class B3LYP(LYP):
     exact_exchange: Parameter = 0.2
     ax: Parameter = 0.72
     ac: Parameter = 0.81
-    beta: Parameter = 0.0042
+    beta: Parameter = B88.beta
     free = ("ax",)
 
     def energy_density(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
@@ -103,6 +103,5 @@ class B3LYP(LYP):
         para = vwn_fit(gas.rs, 0.0310907, -0.409286, 13.0720, 42.7198)
         ferro = vwn_fit(gas.rs, 0.01554535, -0.743294, 20.1231, 101.578)
         uniform = gas.rho * (para + gas.f * (ferro - para))
-        return (
-            exchange + self.ac * super().energy_density(rho, sigma, tau) + (1 - self.ac) * uniform
-        )
+        lyp = super().energy_density(rho, sigma, tau)
+        return exchange + self.ac * lyp + (1 - self.ac) * uniform

@@ -69,7 +69,7 @@ class ShortRangeB88(Exchange, Separated):
     """
 
     omega: Parameter = 0.33
-    beta: Parameter = 0.0042
+    beta: Parameter = B88.beta
     free = ("omega",)
 
     def exchange(self, rho: Array, sigma: Array, tau: Array) -> Array:

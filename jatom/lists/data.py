@@ -21,6 +21,12 @@ _PER_HARTREE = {
     "kcal/mol": 627.5094740631,
 }
 UNIT = f"(?i:{'|'.join(_PER_HARTREE)})"
+_LEAD = r"[+\-−]?[1-9]\d{0,2}"
+_GROUPED = re.compile(
+    _LEAD + r"(?P<mark>[.,'’\s])\d{3}(?P<more>((?P=mark)\d{3})*)(?P<decimals>(?!(?P=mark))[.,]\d+)?"
+)
+_LEAST_USUAL = 0.005
+"""In hartree. Below it, 2.372 kJ/mol or 198.311 per cm are more likely to be thousands."""
 
 
 def data_column(heading: str) -> str | None:
@@ -37,12 +43,29 @@ def read_datum(column: str, cell: str, comma_is_decimal: bool) -> tuple[str, flo
     name, unit = column.split(":")
     found = re.search(rf"\s*({UNIT})$", cell)
     sizes = {_size(each) for each in (unit, found and found[1]) if each}
-    value = parse_local_number(cell[: found and found.start()], comma_is_decimal=comma_is_decimal)
+    digits = _without_groups(cell[: found and found.start()])
+    value = parse_local_number(digits, comma_is_decimal=comma_is_decimal)
     if not sizes:
         raise InputError(f"{cell!r} needs a unit: write {name} (eV) or {name} (Ha), or {cell}eV")
     if len(sizes) > 1:
         raise InputError(f"{cell!r} is not in the unit of its heading")
-    return f"{name}:", value / sizes.pop()
+    value /= sizes.pop()
+    if (
+        comma_is_decimal
+        and abs(value) < _LEAST_USUAL
+        and re.fullmatch(rf"{_LEAD}\.\d{{3}}", digits)
+    ):
+        readings = f"{digits.replace('.', ',')} or {digits.replace('.', '')}"
+        raise InputError(f"{digits!r} is ambiguous in a table with semicolons: write {readings}")
+    return f"{name}:", value
+
+
+def _without_groups(text: str) -> str:
+    """Remove the marks between thousands, as in 2,372.32 or 2 372, unless they could be decimal."""
+    found = _GROUPED.fullmatch(text)
+    if not found or (found["mark"] in ".," and not (found["more"] or found["decimals"])):
+        return text
+    return text.replace(found["mark"], "")
 
 
 def _size(unit: str) -> float:

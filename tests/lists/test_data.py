@@ -23,6 +23,11 @@ def read(tmp_path):
         ("atom  IE (cm⁻¹)\nH  109737.316", "ionisation"),
         ("atom,total_Ha\nH,0.5", "total"),
         ("atom,data\nH,13.605693 eV", "data"),
+        ('atom,IE (cm-1)\nH,"109,737.316"', "ionisation"),
+        ("atom;IE (cm-1)\nH;109.737,316", "ionisation"),
+        ("atom;IE\nH;1\u202f312,7498 kJ/mol", "ionisation"),
+        ("atom;IE (kJ/mol)\nH;1'312.7498", "ionisation"),
+        ("atom;IE (Ry)\nH;1.000", "ionisation"),
         ("H 1s1 total=1 Ry alpha=0.7", "total"),
     ],
 )
@@ -38,6 +43,10 @@ def test_the_unit_is_in_the_heading_or_the_cell(read, text, name):
         ("atom,data (meV)\nH,13600", "unknown column"),
         ("atom,IE (eV),ionisation (Ha)\nH,13.6,0.5", "two columns"),
         ("atom,data (eV)\nH,13,6", "use a point"),
+        ("atom;IE (kJ/mol)\nH;1.313", "write 1,313 or 1313"),
+        ('atom,IE (kJ/mol)\nH,"1,313"', "write 1.313 or 1313"),
+        ("atom;IE (cm-1)\nH;109.73,7", "not a number"),
+        ("atom;IE (cm-1)\nH;109.737.3", "not a number"),
     ],
 )
 def test_a_doubtful_unit_is_refused(read, text, cause):

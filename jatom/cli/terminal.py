@@ -4,19 +4,12 @@ import contextlib
 import sys
 import time
 from collections.abc import Callable, Iterator
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from jatom.formats.tables import Table
 
-_MOST_STYLED_CELLS = 3000  # beyond these Rich takes longer than the atoms do
 _PATIENCE = 2.0  # seconds before progress is shown
-
-
-class _Text(NamedTuple):
-    heading: str
-    cells: list[str]
-    numeric: bool
 
 
 def say(text: str) -> None:
@@ -31,32 +24,24 @@ def complain(message: str) -> None:
 
 def print_table(table: "Table", upright: bool) -> None:
     """Print a table without cutting or folding cells. A narrow terminal wraps whole lines."""
-    columns = [_Text(column.heading, column.cells(), column.numeric) for column in table.columns]
-    if upright:  # a lone row runs down the page
-        names, values = [c.heading for c in columns], [c.cells[0] for c in columns]
-        columns = [_Text(names[0], names[1:], False), _Text(values[0], values[1:], True)]
-    say(f"\n{table.title}" if table.title else "")
-    if sys.stdout.isatty() and sum(len(c.cells) for c in columns) <= _MOST_STYLED_CELLS:
-        _print_styled(columns)
-        return
     from jatom.formats.tables import padded
 
-    for line in padded(columns):
-        say(line)
+    columns = [(column.heading, column.cells(), column.numeric) for column in table.columns]
+    if upright:  # a lone row runs down the page
+        names, values = [name for name, *_ in columns], [cells[0] for _, cells, _ in columns]
+        columns = [(names[0], names[1:], False), (values[0], values[1:], True)]
+    say(f"\n{table.title}" if table.title else "")
+    styles: dict[int, str] = {}
+    if sys.stdout.isatty():
+        from rich.console import Console
 
-
-def _print_styled(columns: list[_Text]) -> None:
-    from rich import box, console, table, text
-
-    drawn = table.Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, 0, 0, 1))
-    for heading, _, numeric in columns:
-        drawn.add_column(text.Text(heading), justify="right" if numeric else "left", no_wrap=True)
-    failed = next(
-        ([x != "converged" for x in c.cells] for c in columns if c.heading == "status"), None
-    )
-    for i, row in enumerate(zip(*(column.cells for column in columns), strict=True)):
-        drawn.add_row(*map(text.Text, row), style="red" if failed and failed[i] else None)
-    console.Console(width=100_000, height=25).print(drawn)
+        console, status = Console(), next((x for name, x, _ in columns if name == "status"), [])
+        styles = {0: "bold"} | {i: "red" for i, x in enumerate(status, start=2) if x != "converged"}
+    for i, line in enumerate(padded(columns)):
+        if i in styles:
+            console.out(line, style=styles[i], highlight=False)
+        else:
+            say(line)
 
 
 @contextlib.contextmanager

@@ -20,6 +20,7 @@ import jatom
 from jatom.backend import programs
 from jatom.cli import main, terminal
 from jatom.fits import separate
+from jatom.formats.tables import Column, Table
 
 LDA_X = {"He": -2.723639793, "Be": -14.223290827, "Ne": -127.490740717}
 EV = 27.211386
@@ -109,6 +110,19 @@ def test_tables_keep_their_digits_when_narrow_and_ascii(run, monkeypatch, is_ter
     text = screen.buffer.getvalue().decode("ascii")
     assert "energy_functional (Ry)" in text
     assert "-5.44728" in text and "-28.44658" in text
+
+
+def test_a_terminal_shows_only_the_failed_rows_in_red(monkeypatch):
+    screen = io.StringIO()
+    screen.isatty = lambda: True
+    monkeypatch.setattr(sys, "stdout", screen)
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.delenv("NO_COLOR", raising=False)
+    cells = {"atom": ["[b]He", "O2-"], "status": ["converged", "unbound"]}
+    terminal.print_table(Table("", [Column(k, np.array(x)) for k, x in cells.items()]), False)
+    good, bad = screen.getvalue().splitlines()[-2:]
+    assert good == "[b]He  converged"
+    assert bad == "\x1b[31mO2-    unbound\x1b[0m"
 
 
 def test_observables_of_one_electron_far_from_screening(run):

@@ -1,5 +1,6 @@
 """`--model FILE.py:Class`: running a user's file, and pointing to its line when it fails."""
 
+import codecs
 import contextlib
 import dataclasses
 import linecache
@@ -25,11 +26,9 @@ class ModelFile(NamedTuple):
     kind: Any  # the class
     modules: list[types.ModuleType]  # the file, and those beside it that it imports
 
-    @contextlib.contextmanager
-    def running(self, blame_all: bool = False) -> Iterator[None]:
+    def running(self, blame_all: bool = False) -> contextlib.AbstractContextManager[None]:
         """What the user's code prints goes to standard error, and what it raises is located."""
-        with _running(self.path, self.kind.__name__ if blame_all else None):
-            yield
+        return _running(self.path, self.kind.__name__ if blame_all else None)
 
 
 class _FromSource(SourceFileLoader):
@@ -91,6 +90,8 @@ def load_model_file(text: str) -> ModelFile:
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", error)
         raise InputError(f"--model: cannot read {file} ({cause}): write FILE.py:Class") from None
+    if source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):  # as PowerShell writes it
+        raise InputError(f"--model: {file} is in UTF-16, which Python cannot run: save it in UTF-8")
 
     # Not by `import`, whose stored bytecode can miss an edit that is made within a second.
     module, folder = types.ModuleType(_MODULE), path.resolve().parent

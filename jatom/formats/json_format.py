@@ -12,16 +12,8 @@ from typing import Any
 import numpy as np
 
 from jatom.errors import InputError
+from jatom.formats import schema
 from jatom.formats.report import SPARSE, Report, Variable, blanks, is_blank
-from jatom.formats.schema import (
-    FOREIGN,
-    check_format,
-    common_values,
-    fill,
-    layout_of,
-    outline,
-    plain,
-)
 
 _BLOCK = 256  # cases that are turned into Python objects at a time
 _SECTIONS = {"results", "common", "layout"}
@@ -36,33 +28,33 @@ def model_name(class_name: str) -> str:
 
 def write_json(report: Report) -> Iterator[str]:
     """Yield the text of a report's JSON file in pieces, with one case a line."""
-    layout = layout_of(report)
+    layout = schema.layout_of(report)
     attrs = layout.pop("attrs")
     if taken := attrs.keys() & _SECTIONS:
         raise InputError(f"JSON files have their own {taken.pop()}: rename that attribute")
     yield _encode(attrs)[:-1] + ',\n"results": ['
     for i, result in enumerate(_results(report)):
         yield (",\n" if i else "\n") + _encode(result)
-    yield f'\n],\n"common": {_encode(common_values(report, report.cases))},\n'
+    yield f'\n],\n"common": {_encode(schema.common_values(report, report.cases))},\n'
     yield f'"layout": {_encode(layout)}}}\n'
 
 
 def read_json(text: str) -> Report:
     document = json.loads(text)
-    check_format(document.get("format") if isinstance(document, dict) else None)
+    schema.check_format(document.get("format") if isinstance(document, dict) else None)
     if "layout" not in document:
-        raise InputError(FOREIGN)
+        raise InputError(schema.FOREIGN)
     attrs = {name: value for name, value in document.items() if name not in _SECTIONS}
-    report, results = outline(document["layout"] | {"attrs": attrs}), document["results"]
+    report, results = schema.outline(document["layout"] | {"attrs": attrs}), document["results"]
     cases = report.cases
     if len(results) != math.prod(cases.values()):
         raise ValueError(f"it has {len(results)} results in place of {math.prod(cases.values())}")
-    common = common_values(report, cases)
+    common = schema.common_values(report, cases)
     for name in common:
-        fill(report, name, document["common"][name], {})
+        schema.fill(report, name, document["common"][name], {})
     for name in report.variables:
         if name not in common:
-            fill(report, name, _collect(report, name, results), cases)
+            schema.fill(report, name, _collect(report, name, results), cases)
     return report
 
 
@@ -81,7 +73,7 @@ def _axes(report: Report, variable: Variable) -> list[tuple[list[str] | None, bo
 
 def _nest(values: np.ndarray, axes: list) -> Any:
     if not any(labels for labels, _ in axes):
-        return plain(np.asarray(values))
+        return schema.plain(np.asarray(values))
     (labels, sparse), inner = axes[0], axes[1:]
     if labels is None:
         return [_nest(part, inner) for part in values]
@@ -128,12 +120,8 @@ def _results(report: Report) -> Iterator[dict[str, object]]:
             result = {name: column[i] for name, column in columns.items()}
             orbitals = {name: result.pop(name) for name in per_orbital}
             params = {name: result.pop(name) for name in parameters if name in result}
-            result = (
-                dict.fromkeys(n for n in ("atom", "Z", "charge", "config") if n in result)
-                | model
-                | {"params": params}
-                | result
-            )
+            first = {x: result[x] for x in ("atom", "Z", "charge", "config") if x in result}
+            result = first | model | {"params": params} | result
             result.setdefault("energy_functional", None)
             result["orbitals"] = [
                 {"label": labels[j]} | {name: values[j] for name, values in orbitals.items()}
@@ -153,7 +141,8 @@ def _collect(report: Report, name: str, results: list[dict[str, Any]]) -> Any:
     else:
         found = [result[name] for result in results]
     if not axes:
-        return found
+        is_text = variable.values.dtype.kind == "U"
+        return ["" if x is None else x for x in found] if is_text else found
     shape = [len(results), *(sizes[dim] for dim in variable.beyond(report.cases))]
     values = blanks(shape, variable.values.dtype).astype(object)
     if len(axes) == 1 and axes[0][0]:  # the usual case, which a long sweep needs to be quick

@@ -100,3 +100,9 @@ def test_a_file_beside_the_model_hides_no_module_from_a_library(monkeypatch):
     load_model_file("mine.py:Mine")
     monkeypatch.delitem(sys.modules, "colorsys", raising=False)
     assert __import__("colorsys").ONE_THIRD == 1 / 3
+
+
+def test_a_file_in_utf_16_is_refused_with_the_remedy():
+    Path("mine.py").write_text(SOURCE, encoding="utf-16")
+    with pytest.raises(jatom.InputError, match="save it in UTF-8"):
+        load_model_file("mine.py:Mine")

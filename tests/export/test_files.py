@@ -50,6 +50,13 @@ def awkward():
     )
 
 
+def test_a_null_in_place_of_text_is_blank(tmp_path):
+    document = json.loads((DATA / "fit_format1.json").read_text())
+    document["results"][0]["config"] = None
+    (tmp_path / "edited.json").write_text(json.dumps(document))
+    assert jatom.load(tmp_path / "edited.json").config.values[0] == ""
+
+
 @pytest.mark.parametrize("suffix", SUFFIXES)
 def test_any_values_read_back_exactly(awkward, tmp_path, suffix):
     for dataset in (

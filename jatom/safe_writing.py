@@ -51,7 +51,13 @@ def write_atomically(
             file.writelines(chunks)
             file.flush()
             os.fsync(file.fileno())
-        _add(temporary, path) if new else os.replace(temporary, path)
+        if new:
+            with contextlib.suppress(OSError):  # it is there, or this file system has no links
+                os.link(temporary, path)
+        if new and path.exists():
+            temporary.unlink()
+        else:
+            os.replace(temporary, path)
     except BaseException:
         with contextlib.suppress(OSError):
             temporary.unlink()
@@ -62,12 +68,6 @@ def write_atomically(
             os.fsync(folder)
         finally:
             os.close(folder)
-
-
-def _add(temporary: Path, path: Path) -> None:
-    with contextlib.suppress(OSError):  # the file is there, or this file system has no links
-        os.link(temporary, path)
-    temporary.unlink() if path.exists() else os.replace(temporary, path)
 
 
 def _temporary_beside(path: Path) -> Path:

@@ -17,6 +17,7 @@ from jatom.cli.request import Request
 from jatom.cli.terminal import complain, print_table, progress_bar, say
 from jatom.errors import AccuracyWarning, InputError, warn_if_inaccurate
 from jatom.export.files import write_report
+from jatom.formats.assessment import as_text
 from jatom.formats.json_format import write_json
 from jatom.formats.report import Report
 from jatom.formats.tables import heading, tables
@@ -52,10 +53,10 @@ def run(request: Request, units: str, as_json: bool) -> int:
     finally:
         for failure in filter(None, [unwritten, undrawn]):
             complain(f"error: {failure}")
-    statuses = [
-        report[name] for name in ("status", "validation_status") if name in report.variables
-    ]
-    return 2 if unwritten or undrawn else int(any((x != "converged").any() for x in statuses))
+    if unwritten or undrawn:
+        return 2
+    statuses = [report[x] for x in ("status", "validation_status") if x in report.variables]
+    return int(any((status != "converged").any() for status in statuses))
 
 
 def _warn_of_errors(report: Report, accuracy: float) -> None:
@@ -110,16 +111,13 @@ def _print(report: Report, request: Request, as_json: bool, in_file: bool) -> No
         sys.stdout.writelines(write_json(report))
         return
     if request.command == "assess":
-        from jatom.formats.assessment import as_text
-
         say(as_text(report))
         return
     say(heading(report))
     converged = report["converged"]
     if in_file and converged.size > _MOST_ROWS_BESIDE_A_FILE:
-        say(
-            f"{converged.sum():,} of {converged.size:,} cases converged; {request.out} has them all"
-        )
+        count = f"{converged.sum():,} of {converged.size:,}"
+        say(f"{count} cases converged; {request.out} has them all")
         return
     for i, table in enumerate(tables(report, request.options.get("show", []), not in_file)):
         print_table(table, upright=i == 0 and converged.size == 1)

@@ -49,15 +49,10 @@ def _row(x: library.Info) -> _Row:
 
 def run(words: Sequence[str], *, refused: bool, as_json: bool) -> int:
     """Print the models whose name, description or references hold all the words."""
-    rows = [
-        _Row(
-            name,
-            f"jatom.{entry.class_name}",
-            entry.defaults,
-            (_REFERENCES[name],) if name in _REFERENCES else (),
-        )
-        for name, entry in MODELS.items()
-    ]
+    rows = []
+    for name, entry in MODELS.items():
+        references = (_REFERENCES[name],) if name in _REFERENCES else ()
+        rows.append(_Row(name, f"jatom.{entry.class_name}", entry.defaults, references))
     try:
         rows += [_row(library.info(number)) for number in library.numbers().values()]
     except InputError as error:

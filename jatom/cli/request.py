@@ -68,9 +68,8 @@ def read_request(args: Namespace) -> Request:
         model, own = entry.class_name, (file, instance)
         given = {name: text for name, text in given.items() if name in entry.defaults}
     else:
-        check_choice(
-            "model", model := args.model.lower(), [*MODELS, "libxc:NAMES", "FILE.py:Class"]
-        )
+        model = args.model.lower()
+        check_choice("model", model, [*MODELS, "libxc:NAMES", "FILE.py:Class"])
         entry = MODELS[model]
     if settings.relativity and not entry.common and not (settings.dirac and model == "hf"):
         flag = "--" + settings.relativity.replace("_", "-")

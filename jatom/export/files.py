@@ -91,9 +91,8 @@ def load(path: str | os.PathLike[str]) -> "xr.Dataset":
             if suffix == ".nc":
                 return as_dataset(read_netcdf(path))
             with contextlib.closing(_lines(path)) as lines:
-                return as_dataset(
-                    read_csv(lines) if suffix == ".csv" else read_json("".join(lines))
-                )
+                report = read_csv(lines) if suffix == ".csv" else read_json("".join(lines))
+            return as_dataset(report)
         except (InputError, MemoryError):
             raise
         except Exception as error:  # each parser has its own ways to fail

@@ -72,8 +72,9 @@ def to_pyscf(model: Model) -> Definition:
         raise InputError(f"to_pyscf takes a jatom.Model, such as a fit's model, not {model!r}")
     forget_traces()
     refusal = f"{type(model).__name__} cannot go to PySCF"
-    for name in (name for name, x in Problem(model).scalars.items() if np.size(x) != 1):
-        raise InputError(f"{refusal}: its {name} is a batch. Take one case, as in result[0].model")
+    if many := [name for name, x in Problem(model).scalars.items() if np.size(x) != 1]:
+        advice = "Take one case, as in result[0].model"
+        raise InputError(f"{refusal}: its {many[0]} is a batch. {advice}")
     model = Problem(model).first().model
     if model.latter:
         raise InputError(f"{refusal}: Latter's tail is for atoms, and has no energy")
@@ -101,9 +102,8 @@ def _of_density(model: Model, x: Array) -> Array | None:
     scaled = [(x[0], x[1])] if len(x) == 3 else [(2 * x[0], 4 * x[2]), (2 * x[1], 4 * x[4])]
     values = [{"rho": rho[None], "gradient": -jnp.sqrt(sigma)[None]} for rho, sigma in scaled]
     absent: dict = {"laplacian": None, "tau": None}
-    found = evaluation.energy_density(
-        model, [Density.from_values(v | absent, None) for v in values]
-    )
+    densities = [Density.from_values(each | absent, None) for each in values]
+    found = evaluation.energy_density(model, densities)
     return None if found is None else found[0]
 
 
@@ -124,9 +124,8 @@ def _variables(rho: np.ndarray, groups: str) -> tuple[np.ndarray, np.ndarray]:
     sigma = np.array([np.sum(gradient[a] * gradient[b], axis=0) for a, b in pairs]) + FLOOR**2
     tau = np.maximum((rho if "t" in groups else zero)[:, -1], sigma[::2] / (8 * n)) + FLOOR
     faint = n < _FAINT
-    return np.vstack([n, sigma, tau]).T, np.vstack(
-        [faint, *(faint[[*x]].any(0) for x in pairs), faint]
-    ).T
+    faint_pairs = [faint[a] | faint[b] for a, b in pairs]
+    return np.vstack([n, sigma, tau]).T, np.vstack([faint, *faint_pairs, faint]).T
 
 
 def _evaluator(energy: Callable[[Array], Array | None], groups: str) -> Callable[..., tuple]:

@@ -55,9 +55,8 @@ def observe(
             case "corrections":
                 _corrections(out, s)
             case "scattering":
-                report.add_coord(
-                    "s", "s", np.array(s_values or np.arange(16) / 10, float), "1/angstrom"
-                )
+                points = np.array(s_values or np.arange(16) / 10, float)
+                report.add_coord("s", "s", points, "1/angstrom")
                 out.add("scattering_factor", s.scattering_factor(report["s"]), "", "s")
             case "susceptibility":
                 out.add("susceptibility", s.susceptibility, "cm^3/mol")

@@ -87,9 +87,8 @@ def read_csv(lines: Iterator[str]) -> Report:
         count += len(block)
         for name, own in found.items():
             dtype = report.variables[name].values.dtype
-            part = blanks((len(block), len(own)), dtype).astype(
-                object if dtype.kind == "U" else dtype
-            )
+            part = blanks((len(block), len(own)), dtype)
+            part = part.astype(object) if dtype.kind == "U" else part
             for i, (heading, place) in enumerate(own):
                 if place is not None:
                     part[:, i] = _values(cells[place], _reader(dtype, delimiter), heading, numbers)

@@ -56,7 +56,6 @@ class Recorder:
     def set_status(self, status: object, *scanned: str) -> None:
         """Give each case its status, in place of any that it had. Equal texts stay one object."""
         status, dims = self.flat(np.asarray(status, object)), ("atom", *scanned)
-        self.report.variables["status"] = Variable(
-            dims, status if scanned else status.astype(str), {}
-        )
+        texts = status if scanned else status.astype(str)
+        self.report.variables["status"] = Variable(dims, texts, {})
         self.report.add("converged", dims, status == "converged")

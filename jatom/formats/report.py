@@ -95,9 +95,8 @@ class Report:
         index = self.variables.get(dim)
         if index is None or index.dims != (dim,):
             return None
-        labels = [
-            x if isinstance(x, str) else repr(x).removesuffix(".0") for x in self[dim].tolist()
-        ]
+        values = self[dim].tolist()
+        labels = [x if isinstance(x, str) else repr(x).removesuffix(".0") for x in values]
         return labels if len(set(labels)) == len(labels) else None
 
     def positions(self, dims: Iterable[str]) -> Iterator[tuple[str, ...]]:
@@ -112,9 +111,8 @@ class Report:
             if old and old[1] != units:
                 factor = (new.per_hartree / UNITS[old[1]].per_hartree) ** (2 if old[2] else 1)
                 attrs = variable.attrs | {"units": units + (old[2] or "")}
-                variables[name] = variable._replace(
-                    values=as_array(variable.values * factor), attrs=attrs
-                )
+                values = as_array(variable.values * factor)
+                variables[name] = variable._replace(values=values, attrs=attrs)
         return Report(self.attrs | {"units": units}, variables)
 
 

@@ -56,12 +56,10 @@ def heading(report: Report) -> str:
     words += [f"{k} = {v}" for k, v in (settings | grid).items() if v is not None]
     if "criterion" in attrs:
         words += [f"criterion {attrs['criterion']}"] + ["shared"] * attrs["shared"]
-    names = (
-        f":{json.loads(attrs['constants'])['names']}"
-        if attrs["model"] == "Libxc" and "own_model" not in attrs
-        else ""
-    )
-    return ", ".join([f"Model {model_name(attrs['model'])}{names}", *words])
+    model = model_name(attrs["model"])
+    if attrs["model"] == "Libxc" and "own_model" not in attrs:
+        model += f":{json.loads(attrs['constants'])['names']}"
+    return ", ".join([f"Model {model}", *words])
 
 
 def tables(report: Report, show: Sequence[str] = (), with_grid: bool = False) -> Iterator[Table]:

@@ -72,21 +72,18 @@ def _read_line(text: str, parameters: Collection[str]) -> Row:
 
     params: dict[str, float] = {}
     for written, value in _ASSIGNMENT.findall(rest):
-        name = parameter_named(written, parameters)
-        if name is None and (column := data_column(written)):
+        if name := parameter_named(written, parameters):
+            with located(name):
+                number = parse_local_number(value, comma_is_decimal=False)
+        elif column := data_column(written):
             with located(written):
-                name, datum = read_datum(column, value, comma_is_decimal=False)
-            if name in params:
-                raise InputError(f"{written} is set twice; remove one")
-            params[name] = datum
-            continue
-        if name is None:
+                name, number = read_datum(column, value, comma_is_decimal=False)
+        else:
             known = ", ".join(parameters) or "none"
             raise InputError(f"unknown parameter {written!r}; the model has {known}")
         if name in params:
-            raise InputError(f"{name} is set twice; remove one")
-        with located(name):
-            params[name] = parse_local_number(value, comma_is_decimal=False)
+            raise InputError(f"{name.removesuffix(':')} is set twice; remove one")
+        params[name] = number
     config = _trim(_ASSIGNMENT.sub(" ", rest))
     return parse_selection(_trim(atoms), config or None), params
 

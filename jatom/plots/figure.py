@@ -4,7 +4,6 @@ import io
 import os
 from collections.abc import Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -73,7 +72,10 @@ def plot(
     # Without pyplot, a notebook has no other way to show a figure.
     figure._repr_png_ = partial(_render, figure)  # type: ignore[attr-defined]
     if file is not None:
-        _save(figure, file)
+        try:
+            write_atomically(file, [_render(figure, file.suffix[1:].lower())])
+        except OSError as error:
+            raise InputError(f"cannot write {file}: {error.strerror or error}") from error
     return figure
 
 
@@ -129,11 +131,3 @@ def _render(figure: Figure, format: str = "png") -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=format, dpi=_DPI)
     return buffer.getvalue()
-
-
-def _save(figure: Figure, path: Path) -> None:
-    content = _render(figure, path.suffix[1:].lower())
-    try:
-        write_atomically(path, [content])
-    except OSError as error:
-        raise InputError(f"cannot write {path}: {error.strerror or error}") from error

@@ -35,12 +35,7 @@ def draw_landscape(fit: Fit, unit: Unit, landscape: Mapping[str, Any]) -> Figure
     atoms, weights = options.pop("atom", None), options.pop("weights", None)
     if atoms is None:
         found = np.ravel(solution._of_species(lambda species: species))
-        atoms = [
-            Atom(species.holding(species.Z, species.occupations)).replace(
-                Z=species.Z + species.excess
-            )
-            for species in found
-        ]
+        atoms = [Atom(x.holding(x.Z, x.occupations)).replace(Z=x.Z + x.excess) for x in found]
 
     scan = {name: _around(x, len(fit.names)) for name, x in zip(fit.names, path.T, strict=True)}
     table = sweep(atoms, fit._problem, scan, **options)  # type: ignore[arg-type]

@@ -16,6 +16,7 @@ from matplotlib.ticker import MaxNLocator, NullFormatter, StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from jatom.observables.solution import Solution
+from jatom.species.measured import some
 
 RED = "#d62728"
 """Only failures have this colour."""
@@ -80,19 +81,14 @@ def list_failures(figure: Figure, names: ArrayLike, status: ArrayLike) -> None:
     """Add a footnote that counts the failed cases and names their causes."""
     names, status = np.broadcast_arrays(np.asarray(names, object), np.asarray(status, object))
     failed = status != "converged"
-    causes: dict[str, dict[str, None]] = defaultdict(dict)
+    causes: dict[str, list[str]] = defaultdict(list)
     for name, cause in zip(names[failed], status[failed], strict=True):
-        causes[cause][name] = None
+        causes[cause].append(name)
     if causes:
-        parts = [f"{_some([*who], 6, ', ')} ({cause})" for cause, who in causes.items()]
-        text = f"× {failed.sum():,} of {failed.size:,} failed: {_some(parts, 3, '; ')}"
+        parts = [f"{some(who, 6)} ({cause})" for cause, who in causes.items()]
+        text = f"× {failed.sum():,} of {failed.size:,} failed: {some(parts, 3, '; ')}"
         lines = textwrap.fill(text, int(figure.get_figwidth() * 14))
         figure.supxlabel(lines, color=RED, fontsize=8.5)
-
-
-def _some(items: list[str], most: int, separator: str) -> str:
-    more = f" and {len(items) - most} more" if len(items) > most else ""
-    return separator.join(map(str, items[:most])) + more
 
 
 def first_of(shown: int, count: int, what: str) -> str:

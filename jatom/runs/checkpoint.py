@@ -61,12 +61,14 @@ class Checkpoint:
         np.savez(buffer, *arrays.values(), names=np.array(list(arrays), str), version=__version__)
         archive = buffer.getvalue()
         with _explained(self._path):
-            # Without locks, a twin run may end meanwhile and discard the checkpoint.
-            for last in False, True:
-                with contextlib.suppress(*[FileNotFoundError] * (not last)):
-                    _claim(self._path, self._identity)
-                    write_atomically(self._file(number), [self._digest(number, archive), archive])
-                    return
+            try:
+                self._write(number, archive)
+            except FileNotFoundError:  # without locks, a twin run may discard the checkpoint
+                self._write(number, archive)
+
+    def _write(self, number: int, archive: bytes) -> None:
+        _claim(self._path, self._identity)
+        write_atomically(self._file(number), [self._digest(number, archive), archive])
 
     def _file(self, number: int) -> Path:
         return self._path / f"{number:07}.block"
@@ -160,9 +162,8 @@ def upgraded(identity: dict) -> dict:
     """
     identity = json.loads(re.sub(r" \(code [0-9a-f]{16}\)", "", json.dumps(identity)))
     if isinstance(both := identity.get("model"), dict) and "_bare" in both:
-        for key, part, names in zip(
-            ["model", "external"], both["_bare"], both["_names"], strict=False
-        ):
+        parts = zip(["model", "external"], both["_bare"], both["_names"], strict=False)
+        for key, part, names in parts:
             identity[key] = part and part | {own: both[name] for own, name in names}
     return identity
 

@@ -86,10 +86,8 @@ class Saved:
                 return jax.random.wrap_key_data(array, impl=jax.random.key_impl(leaf))
             return array
 
-        passes, state = (
-            int(arrays["evaluations"]),
-            jax.tree.unflatten(structure, map(restored, names, leaves)),
-        )
+        passes = int(arrays["evaluations"])
+        state = jax.tree.unflatten(structure, map(restored, names, leaves))
         if self.verify and not _repeats(state, lambda earlier: advance(earlier, passes - 1)):
             raise refusal(self.path, "holds another step than the criterion and optimizer now make")
         return passes, state, list(map(tuple, arrays["history"].tolist()))

@@ -60,7 +60,8 @@ def ground_state(Z: int, charge: int = 0) -> Configuration:
         raise InputError(
             f"a charge of {charge:+d} {cause}: a free {element} takes {MIN_CHARGE} to {Z - 1:+d}"
         )
-    if known := _ion_exceptions().get((Z, charge)) if charge else _NEUTRAL_EXCEPTIONS.get(element):
+    known = _ion_exceptions().get((Z, charge)) if charge else _NEUTRAL_EXCEPTIONS.get(element)
+    if known:
         return parse_configuration(known)
 
     filled: dict[Shell, float] = {}
@@ -109,13 +110,17 @@ def missing_core(Z: int, shells: tuple[Shell, ...], occupations: tuple[float, ..
     return next(named, None) or format_configuration(core, [neutral[shell] for shell in core])
 
 
+def read_rows(table: str) -> list[list[str]]:
+    """Return the cells of one of the tables in this folder."""
+    lines = Path(__file__).with_name(f"{table}.csv").read_text("ascii").splitlines()
+    return [line.split(",") for line in lines if not line.startswith("#")]
+
+
 @cache
 def _ion_exceptions() -> dict[tuple[int, int], str]:
-    lines = Path(__file__).with_name("ion_exceptions.csv").read_text("ascii").splitlines()
-    rows = (line.split(",") for line in lines if not line.startswith("#"))
     return {
         (int(electrons) + charge, charge): config
-        for electrons, lowest, highest, config in rows
+        for electrons, lowest, highest, config in read_rows("ion_exceptions")
         for charge in range(int(lowest), int(highest) + 1)
     }
 

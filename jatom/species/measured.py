@@ -2,15 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from functools import cache
-from pathlib import Path
 
 from jatom.errors import InputError
 from jatom.species.configuration import Shell, sort_shells
-from jatom.species.ground_states import ground_state
+from jatom.species.ground_states import ground_state, read_rows
 from jatom.species.selection import Species
 from jatom.units import UNITS
-
-_MOST_NAMED = 8
 
 
 def is_ground_state(species: Species) -> bool:
@@ -61,7 +58,8 @@ def known_values(criterion: str, species: Iterable[Species]) -> list[float]:
         "ionisation": (ionisation_energy, "measured ionisation energy", "neutral H to Lr"),
         "total": (exact_total, "exact total", "H to Ar, one-electron ions, and H- to Ne8+"),
     }[criterion]
-    values = [(each, cached(each)) for cached in [cache(look_up)] for each in species]
+    cached = cache(look_up)
+    values = [(each, cached(each)) for each in species]
     if lacking := [each for each, value in values if value is None]:
         names = (s.name if is_ground_state(s) else f"{s.name} ({s.config})" for s in lacking)
         raise InputError(
@@ -99,11 +97,11 @@ def note_on_averages(species: Iterable[Species], spin: bool) -> str:
     )
 
 
-def some(names: Iterable[str]) -> str:
+def some(names: Iterable[str], most: int = 8, separator: str = ", ") -> str:
     """Return the first few of these names, each once, for a message."""
     names = list(dict.fromkeys(names))
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return separator.join(map(str, names[:most])) + more
 
 
 def _look_up(table: str, species: Species) -> float | None:
@@ -112,6 +110,4 @@ def _look_up(table: str, species: Species) -> float | None:
 
 @cache
 def _table(name: str) -> dict[str, float]:
-    lines = Path(__file__).with_name(f"{name}.csv").read_text("ascii").splitlines()
-    rows = (line.split(",") for line in lines if not line.startswith("#"))
-    return {atom: float(value) for atom, value, *_ in rows}
+    return {atom: float(value) for atom, value, *_ in read_rows(name)}

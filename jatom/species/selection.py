@@ -5,6 +5,7 @@ import operator
 import re
 import warnings
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache, lru_cache
 
@@ -199,12 +200,8 @@ def _as_text(spec: object) -> str:
     if isinstance(spec, str):
         return plain_text(spec)
     if not isinstance(spec, bool):
-        try:
-            Z = operator.index(spec)  # type: ignore[arg-type]
-        except TypeError:
-            pass
-        else:
-            return symbol(Z)
+        with suppress(TypeError):
+            return symbol(operator.index(spec))  # type: ignore[arg-type]
     raise InputError(f"an atom is a name such as 'Ar' or a whole atomic number, not {spec!r}")
 
 

@@ -116,9 +116,8 @@ class Settings:
             check_range("mass_number", self.mass_number, 1, 500)
         if self.rms_radius is not None:
             least = round(SMALLEST_FERMI + 0.005, 2) if self.nucleus == "fermi" else 0.1
-            check_range(
-                f"rms_radius of a {self.nucleus} nucleus, in fm,", self.rms_radius, least, 30
-            )
+            name = f"rms_radius of a {self.nucleus} nucleus, in fm,"
+            check_range(name, self.rms_radius, least, 30)
         sizes = [name for name in ("mass_number", "rms_radius") if getattr(self, name)]
         if sizes and self.nucleus == "point":
             raise InputError(f"{sizes[0]} sizes a finite nucleus: choose {', '.join(NUCLEI[1:])}")
@@ -228,10 +227,8 @@ def check_bounds(name: str, bounds: Any, starts: Iterable[float]) -> tuple[float
     """Return the pair as numbers, with infinities in place of None."""
     try:
         low, high = bounds
-        low, high = (
-            float(-math.inf if low is None else low),
-            float(math.inf if high is None else high),
-        )
+        low = float(-math.inf if low is None else low)
+        high = float(math.inf if high is None else high)
     except (TypeError, ValueError):
         raise InputError(f"the bounds of {name} must be a pair (lower, upper)") from None
     if not low < high:

@@ -52,8 +52,8 @@ def remembered(model: Module, function: Callable[[Module], Found]) -> Found:
 @contextlib.contextmanager
 def in_users_code(model: eqx.Module | None = None) -> Iterator[None]:
     """Call users' code within this, so that their `jax.jit` uses no trace that was forgotten."""
-    with contextlib.ExitStack() as stack:
-        if model is None or is_own(model):
-            stack.enter_context(_in_generation(_traces.generation))
-            stack.enter_context(jax.disable_jit(False))  # which `quick_tracing` may have set
+    if model is None or is_own(model):
+        with _in_generation(_traces.generation), jax.disable_jit(False):  # see `quick_tracing`
+            yield
+    else:
         yield

@@ -13,6 +13,7 @@ from jatom.arrays import Index, Numbers, is_traced, namespace, to_device
 from jatom.batch.atom import MARGIN, Atom, Atoms, AtomsLike
 from jatom.batch.cases import batch_shape
 from jatom.batch.runner import Progress
+from jatom.batch.states import listed
 from jatom.formats.recorder import Recorder
 from jatom.models.base import Model
 from jatom.observables.result import Result
@@ -122,8 +123,7 @@ def binding(
     """
     atoms, problem, settings = read_arguments(atoms, model, options)
     solution, shape = solve_problem(atoms, problem, settings), batch_shape(atoms, problem)
-    members = np.empty(1 if isinstance(atoms, Atom) else len(atoms), object)
-    members[:] = [atoms] if isinstance(atoms, Atom) else list(atoms)
+    members = np.fromiter(listed(atoms), object)
 
     ions: list[Atom] = []
     parents: list[int] = []

@@ -122,12 +122,8 @@ class Job:
             trace = None if scheduler is None else self._plan(atoms, data).tracing
             team, saved = stack.enter_context(workers(scheduler, trace)), Saved()
             if checkpoint is not None:
-                checked = others and digest(
-                    [
-                        *(x for atom in others for x in states_of(atom)),
-                        fingerprint(jax.tree.leaves(their_data)),
-                    ]
-                )
+                states = [x for atom in others or () for x in states_of(atom)]
+                checked = others and digest([*states, fingerprint(jax.tree.leaves(their_data))])
                 more = {"batch_size": batch_size, "seed": seed, "validation": checked}
                 plan = self._plan(atoms, data, weights=fingerprint(weights), **more)
                 saved = stack.enter_context(saving(plan, checkpoint))

@@ -212,11 +212,7 @@ class Fit(Result):
         report, name = out.report, self.criterion
         units = "ha" if name == "energy" else "ha^2" if name in ("virial", *WITH_ENERGY) else ""
         shared = np.shape(self.steps) != out.shape
-        report.attrs |= {
-            "free": ",".join(self._free),
-            "criterion": self.criterion,
-            "shared": int(shared),
-        }
+        report.attrs.update(free=",".join(self._free), criterion=name, shared=int(shared))
         report.attrs |= {"note": self.note} if self.note else {}
         add = out.add_common if shared else out.add
         out.set_status(self._each_status())
@@ -225,7 +221,8 @@ class Fit(Result):
         out.add("energy_above_hf", self.energy_above_hf, "ha")
         for name, residual in self.residuals.items():
             out.add(f"residual_{name}", residual, "ha")
-        self._add_states(out)
+        if self._others:
+            self._add_states(out)
         add("objective", self.objective, units)
         add("gradient", self.gradient, units, "parameter")
         if np.size(self.curvature):
@@ -239,13 +236,10 @@ class Fit(Result):
             report.add(f"history_{name}", ["check"], values, units * (name != "step"))
         if (other := self.validation) is not None:
             own = other._solved
-            texts = {"atom": own.names, "config": own.configs}
-            numbers: dict[str, Numbers | None] = {
-                "energy_hf": other.energy,
-                "energy_above_hf": other.energy_above_hf,
-            }
-            numbers |= {f"residual_{name}": x for name, x in other.residuals.items()}
-            columns = texts | numbers | {"error": other.error, "status": other._own_status()}
+            columns: dict[str, Any] = {"atom": own.names, "config": own.configs}
+            columns.update(energy_hf=other.energy, energy_above_hf=other.energy_above_hf)
+            columns |= {f"residual_{name}": x for name, x in other.residuals.items()}
+            columns.update(error=other.error, status=other._own_status())
             for name, column in columns.items():
                 if column is not None:
                     unit = "ha" * name.startswith(("e", "residual"))
@@ -255,7 +249,7 @@ class Fit(Result):
         """Add the further states, in which a bare nucleus is blank."""
         fields = {"atom": "names", "config": "configs"}
         fields |= {name: name for name in ("energy_hf", "energy_functional", "error")}
-        for name, attribute in fields.items() if self._others else ():
+        for name, attribute in fields.items():
             if (each := [getattr(other, attribute) for other in self._others])[0] is not None:
                 values = as_array(np.stack(each, axis=-1))
                 values[self._is_bare()] = blanks((), values.dtype)
@@ -320,9 +314,8 @@ def _finished(solution: Solution, cases: Cases, varied: dict[str, Numbers]) -> l
     states, found = each_state(solution, len(cases.shape)), []
     if len(states) == 1:
         return [finish(solution, cases, **varied)]
-    for state, species in zip(
-        states, [cases.species, *zip(*cases.others, strict=True)], strict=True
-    ):
+    of_each_state = [cases.species, *zip(*cases.others, strict=True)]
+    for state, species in zip(states, of_each_state, strict=True):
         most = max(len(lanes_of(each, cases.settings)) for each in set(species))
         found.append(finish(state, cases._replace(species=species, orbitals=[most]), **varied))
     return found

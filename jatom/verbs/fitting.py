@@ -104,7 +104,12 @@ def fit(
     box, shape = limits(problem, method.free, bounds), batch_shape(chosen, problem)
     weights = _check_weights(weights, shared, shape, problem)
     _check_criterion(terms, problem, settings)
-    _check_training(shared, optimizer, batch_size, seed, validation, validation_data)
+    for name, value in {"batch_size": batch_size, "validation": validation}.items():
+        if value is not None and not shared:
+            raise InputError(f"{name} needs a shared fit: each atom alone has its own parameters")
+    if validation_data is not None and validation is None:
+        raise InputError("validation_data has no effect without validation")
+    _check_minibatches(batch_size, seed, optimizer)
     compared: list[Species] = []
 
     def prepared(members: Atom | Atoms, data: PyTree) -> tuple:
@@ -152,19 +157,7 @@ def _with_residuals(fitted: Fit, terms: Terms, data: Data) -> Fit:
     return replace(fitted, residuals=to_device(residuals))
 
 
-def _check_training(
-    shared: bool,
-    optimizer: object,
-    batch_size: int | None,
-    seed: int,
-    validation: object,
-    its_data: object,
-) -> None:
-    for name, value in {"batch_size": batch_size, "validation": validation}.items():
-        if value is not None and not shared:
-            raise InputError(f"{name} needs a shared fit: each atom alone has its own parameters")
-    if its_data is not None and validation is None:
-        raise InputError("validation_data has no effect without validation")
+def _check_minibatches(batch_size: int | None, seed: int, optimizer: Optimizer | None) -> None:
     check_range("seed", seed, 0, 2**63 - 1, whole=True)
     if batch_size is not None:
         check_range("batch_size", batch_size, 1, 10**9, whole=True)

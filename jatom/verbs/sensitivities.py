@@ -10,12 +10,13 @@ import numpy as np
 from jax import Array
 
 from jatom.arrays import is_traced, to_device
-from jatom.batch.atom import Atom, AtomsLike
+from jatom.batch.atom import AtomsLike
 from jatom.batch.cases import arrange, batch_shape
 from jatom.batch.refining import run_accurately
 from jatom.batch.runner import Progress
+from jatom.batch.states import listed
 from jatom.errors import InputError
-from jatom.fits.parameters import arrays_in, entry_names, from_vector, places, to_vector
+from jatom.fits.parameters import arrays_in, from_vector, places, to_vector
 from jatom.models.base import Model
 from jatom.observables.integrals import moment
 from jatom.observables.solution import Solution, solve_case
@@ -118,15 +119,14 @@ def sensitivity(
 
     shape, fields = batch_shape(atoms, problem), problem.variables
     blocks = places(problem, fields)
-    theta = np.array(
-        np.broadcast_to(to_vector(problem, fields), (*shape, len(entry_names(problem, fields))))
-    )
+    start = to_vector(problem, fields)
+    theta = np.array(np.broadcast_to(start, (*shape, start.shape[-1])))
     fitted = fit(atoms, model, free=free, **options) if optimum else None
     if fitted is not None:
         varied = np.concatenate([np.ravel(blocks[name]) for name in fitted._free])
         theta[..., varied] = np.asarray(fitted.parameters)
 
-    members = [atoms] if isinstance(atoms, Atom) else list(atoms)
+    members = listed(atoms)
     layouts = [lay_out(atom._planned, settings, Refinement()) for atom in members]
     lanes = np.zeros((len(members), 2, max(len(layout.source) for layout in layouts)))
     for row, layout in zip(lanes, layouts, strict=True):
@@ -138,10 +138,8 @@ def sensitivity(
     solution, jacobian, hessian = run_accurately(kernel, cases, progress)
 
     shells = np.array([len(atom.shells) for atom in members]).reshape(shape and (-1,))
-    blocks |= {
-        "Z": np.array(theta.shape[-1]),
-        "occupations": theta.shape[-1] + 1 + np.arange(shells.max()),
-    }
+    blocks["Z"] = np.array(theta.shape[-1])
+    blocks["occupations"] = theta.shape[-1] + 1 + np.arange(shells.max())
     real = np.broadcast_to(np.arange(shells.max()) < shells[..., None], (*shape, shells.max()))
 
     def by_variable(matrix: np.ndarray, names: Iterable[str]) -> dict[str, np.ndarray]:
@@ -151,9 +149,8 @@ def sensitivity(
 
     for name in ("eigenvalues", "moments"):
         bound = solution.bound if name == "eigenvalues" else solution.bound[..., None, :]
-        jacobian[name] = np.where(bound[..., None], jacobian[name], np.nan)[
-            ..., : max(cases.orbitals), :
-        ]
+        slopes = np.where(bound[..., None], jacobian[name], np.nan)
+        jacobian[name] = slopes[..., : max(cases.orbitals), :]
     jacobian = {name: by_variable(matrix, blocks) for name, matrix in jacobian.items()}
 
     minimum = None

@@ -101,9 +101,8 @@ class Sensitivity(Result):
         out = self.solution._record("sensitivity")
         shells = [self.solution._species[i].shells for i in out.flat(self.solution._atom)]
         most = self.jacobian["energy_hf"]["occupations"].shape[-1]
-        out.label(
-            "shell", np.array([[s.label for s in own] + [""] * (most - len(own)) for own in shells])
-        )
+        labels = [[shell.label for shell in own] + [""] * (most - len(own)) for own in shells]
+        out.label("shell", np.array(labels))
         out.report.add_coord("power", "power", self.powers)
         if self.optimum is not None:
             self.optimum._add_to(out)

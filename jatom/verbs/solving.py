@@ -14,6 +14,7 @@ from jatom.batch.atom import Atom, Atoms, AtomsLike, as_atoms
 from jatom.batch.cases import Cases, arrange
 from jatom.batch.refining import run_accurately
 from jatom.batch.runner import Progress
+from jatom.batch.states import listed
 from jatom.errors import warn_if_inaccurate
 from jatom.fits.parameters import as_vector
 from jatom.functionals.slater.xalpha import XAlpha
@@ -27,13 +28,7 @@ from jatom.scf.implicit import frozen
 from jatom.scf.problem import Problem
 from jatom.scf.schemes import scheme_for
 from jatom.scf.solver import Case
-from jatom.species.settings import (
-    SIZES,
-    Options,
-    Settings,
-    check_charge,
-    warn_of_empty_shells,
-)
+from jatom.species.settings import SIZES, Options, Settings, check_charge, warn_of_empty_shells
 from jatom.tracing.own import forget_traces
 
 
@@ -131,7 +126,7 @@ def pose(model: Model | None, external: External | None = None, **sizes: object)
 
 def check_atoms(atoms: Atom | Atoms, problem: Problem, settings: Settings) -> None:
     """Refuse charges that need confinement, and warn of occupations that may mislead."""
-    members = [atoms] if isinstance(atoms, Atom) else list({id(x): x for x in atoms}.values())
+    members = {id(x): x for x in listed(atoms)}.values()
     confined = bool(settings.wall) or problem.external is not None
     for species in {id(atom._species): atom._species for atom in members}.values():
         check_charge(species, confined)

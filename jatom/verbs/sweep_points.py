@@ -175,6 +175,5 @@ class _Run(_Point):
 
         zero, past = jnp.zeros((), int), blank(_REMEMBERED, case.initial_guess())
         table = blank(_LONGEST, solve.eval_shape(zero, zero, past)[0])
-        return lax.while_loop(lambda state: state[0] < count, advance, (zero, zero, past, table))[
-            -1
-        ]
+        start = zero, zero, past, table
+        return lax.while_loop(lambda state: state[0] < count, advance, start)[-1]

@@ -85,10 +85,8 @@ def sweep(
     with on_one_engine(checkpoint, math.prod(plan.shape) * (1 + bool(gradient)) / 2, has_program):
         done = plan.run(points.solve, BLOCK_CASES, Where(checkpoint, scheduler, progress))
     report = _record(plan, *done)
-    errors = report["error"].ravel()
-    warn_if_inaccurate(
-        errors, settings.accuracy, lambda i: atoms[i * len(atoms) // len(errors)].name
-    )
+    errors, each = report["error"].ravel(), math.prod(plan.shape[1:])
+    warn_if_inaccurate(errors, settings.accuracy, lambda i: atoms[i // each].name)
     return as_dataset(report)
 
 

@@ -87,9 +87,8 @@ class Transition(Result):
         return out
 
     def _summary(self) -> str:
-        return (
-            f"status={self.status!r}, total={float(self.total):.8f}, error={float(self.error):.0e}"
-        )
+        total, error = float(self.total), float(self.error)
+        return f"status={self.status!r}, total={total:.8f}, error={error:.0e}"
 
 
 def transition(
@@ -131,9 +130,8 @@ def transition(
         return None if start is None else xp.asarray(end) - xp.asarray(start)
 
     energy, correlation = change("energy_hf"), change("energy_correlation")
-    relativistic = (
-        0 * energy if before._orbitals.system.relativistic else change("energy_relativistic")
-    )
+    is_included = before._orbitals.system.relativistic
+    relativistic = 0 * energy if is_included else change("energy_relativistic")
     fields = {
         "energy_hf": energy,
         "energy_functional": change("energy_functional"),

@@ -81,10 +81,8 @@ def _library() -> ctypes.CDLL:
             for kind, names in _RESULTS.items():
                 for name in names.split():
                     getattr(found, f"xc_{name}").restype = kind
-            if (
-                int(found.xc_version_string().split(b".")[0]) >= 5
-                and found.xc_func_set_tau_threshold
-            ):
+            major = int(found.xc_version_string().split(b".")[0])
+            if major >= 5 and found.xc_func_set_tau_threshold:
                 return found
             tried += f" ({path} is older)"
         except (OSError, AttributeError) as error:
@@ -145,7 +143,8 @@ def info(number: int) -> Info:
     causes += ["this build of Libxc has no second derivatives of it"] * (order < 2)
     title, is_hybrid = xc.xc_func_info_get_name(about).decode(), name.startswith("hyb_")
     traits = variables, bool(flags & 1), order, is_hybrid, is_hybrid and bool(flags & _SEPARATED)
-    return Info(name, number, title, kind, *traits, parameters, (*references,), [*causes, None][0])
+    refusal = causes[0] if causes else None
+    return Info(name, number, title, kind, *traits, parameters, tuple(references), refusal)
 
 
 @cache

@@ -36,10 +36,8 @@ class _Kind(NamedTuple):
 
     @classmethod
     def of(cls, parts: Sequence[Info]) -> "_Kind":
-        energy, potential = (
-            max((x.variables for x in parts if x.has_energy == wanted), default=0)
-            for wanted in (True, False)
-        )
+        energy = max((x.variables for x in parts if x.has_energy), default=0)
+        potential = max((x.variables for x in parts if not x.has_energy), default=0)
         hybrid, separated = any(x.is_hybrid for x in parts), any(x.is_separated for x in parts)
         return cls(energy, potential, hybrid, separated)
 
@@ -164,9 +162,9 @@ class Libxc(_FromLibrary, metaclass=_ByName):
     def __init__(self, names: str, *, latter: bool = False, **parameters: ArrayLike) -> None:
         defaults = fields_of(names)
         names = "+".join(part.name for part in parse(names))
-        for name in parameters.keys() - defaults.keys():
+        if unknown := parameters.keys() - defaults.keys():
             known = ", ".join(defaults) or "none"
-            raise InputError(f"Libxc's {names} has no parameter {name!r}: it has {known}")
+            raise InputError(f"Libxc's {names} has no parameter {min(unknown)!r}: it has {known}")
         vars(self).update(defaults | parameters, names=names, latter=latter)
 
     if TYPE_CHECKING:

@@ -51,9 +51,10 @@ def ask(query: Query, x: ArrayLike, *settings: ArrayLike) -> Array:
 def _size(settings: list[float], place: int) -> float:
     """Return the scale of a parameter: its own size, but no less than 1 % of its default's."""
     start = 0
-    while place > start + len(
-        defaults := [*library.info(int(settings[start])).parameters.values()]
-    ):
+    while True:
+        defaults = list(library.info(int(settings[start])).parameters.values())
+        if place <= start + len(defaults):
+            break
         start += 1 + len(defaults)
     return max(abs(settings[place]), abs(defaults[place - start - 1]) / 100 or 0.1)
 

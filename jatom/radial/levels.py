@@ -128,8 +128,8 @@ class Track(NamedTuple):
 class _Footing(NamedTuple):
     """What a Newton step starts from."""
 
-    energy: PerLane
     residual: Lanes  # times dr
+    energy: PerLane  # at which the Jacobian was taken, if it is new
     newton: Newton
     on_track: Array  # for each lane: the nearest level has the right number of nodes
 
@@ -144,25 +144,22 @@ def follow(
     """
     (P, energy), lost = track.levels, live & (track.moved >= 1)
 
-    def weighted_residual(energy: PerLane) -> Lanes:
-        return channels.residual(V, P, energy) * channels.mesh.dr
-
-    # Each branch gives its residual: left outside, XLA would compute it anew for every use.
+    # It gives the residual: left outside the branch, XLA would compute that anew for every use.
     def keep() -> _Footing:
-        return _Footing(energy, weighted_residual(energy), track.newton, ~lost)
+        residual = channels.residual(V, P, energy) * channels.mesh.dr
+        return _Footing(residual, energy, track.newton, ~lost)
 
     def renew(old: _Footing) -> _Footing:
-        rayleigh = energy + total(P * old.residual)
         found = _search(channels, V, nodes, window, lost, 10 + 4 * track.tries)
-        better = jnp.where(lost, found, jnp.maximum(rayleigh, window[0]))
+        better = jnp.where(lost, found, jnp.maximum(energy + total(P * old.residual), window[0]))
         newton = Newton.at(channels, V, Levels(P, better), lost)
         nearest = newton.green.levels_below() - jnp.where(newton.overlap < 0, 1.0, 0.0)
-        return _Footing(better, weighted_residual(better), newton, nearest == nodes)
+        return _Footing(old.residual, better, newton, nearest == nodes)
 
-    start, residual, newton, on_track = branch(live & (track.effort > 1), keep, renew)
+    residual, found, newton, on_track = branch(live & (track.effort > 1), keep, renew)
     change = newton.step(residual)
     # A lost lane takes a step of inverse iteration in place of Newton's.
-    levels = choose(lost, Levels(newton.shift, start), Levels(P + change.P, start + change.energy))
+    levels = choose(lost, Levels(newton.shift, found), Levels(P + change.P, energy + change.energy))
     moved = jnp.sqrt(channels.mesh.integrate(change.P**2))
     moved = jnp.where(lost, 0.5, jnp.where(on_track & (moved < 1), moved, 1.0))
     tries = jnp.where(jnp.any(moved > _LONG), lax.rem(track.tries + 1, _MOST_TRIES), 0)

@@ -17,6 +17,7 @@ from jatom.batch.atom import Atom, Atoms
 from jatom.batch.states import listed, states_of
 from jatom.batch.template import Template, split_problem
 from jatom.errors import InputError
+from jatom.models.evaluation import heavy_points
 from jatom.scf.layout import Layout, lay_out, lay_out_alike
 from jatom.scf.meshes import Refinement
 from jatom.scf.problem import Problem
@@ -113,7 +114,9 @@ def arrange(
     others = tuple(tuple(atom._planned for atom in each[1:]) for each in states)
     # The kink of Latter's tail, or of an external potential, needs twice the points.
     is_kinked = problem.model.latter or problem.external is not None
-    usual = Refinement(max(problem.model.refinement, 1 + is_kinked))
+    usual = Refinement(
+        max(problem.model.refinement, 1 + is_kinked), heavy=heavy_points(problem.model)
+    )
     apart: list = []
 
     def grouped(rows: np.ndarray, kinds: list[tuple[int, Refinement]], kind: np.ndarray) -> Cases:

@@ -104,7 +104,7 @@ def _better_meshes(
         coarse = code[i] == Status.GRID_TOO_COARSE or (missed[i] and not mesh[i] <= enough)
         short = code[i] == Status.GRID_TOO_SHORT or (missed[i] and reach[i] > enough)
 
-        finer = [size for size in FINER if size >= 2 * points[i]]
+        finer = [size for size in FINER if size >= 1.5 * points[i]]
         if (coarse or suspect or ((oscillating or broke_down) and len(finer) > 1)) and finer:
             new = new if grid.points else new._replace(least=finer[0])
         if (short or suspect) and old.reach < _FURTHEST and not grid.r_max:

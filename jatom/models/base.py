@@ -58,6 +58,7 @@ class Model(eqx.Module):
     latter: bool = eqx.field(default=False, static=True, kw_only=True)
     free: ClassVar[tuple[str, ...] | None] = None
     refinement: ClassVar[int] = 1
+    _heavy_points: ClassVar[int] = 0  # the least mesh, if it needs more from caesium on
     _calls_library: ClassVar[bool] = False
 
     def potential(self, density: Density) -> Array:

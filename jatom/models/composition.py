@@ -114,6 +114,7 @@ def _declare(
         "__annotations__": {name: float if name in scalars else Any for name in names},
         "free": free,
         "refinement": max(term.bare.refinement for term in terms),
+        "_heavy_points": max(term.bare._heavy_points for term in terms),
         "_calls_library": any(term.bare._calls_library for term in terms),
         "_terms": terms,
         "_weight": weight,

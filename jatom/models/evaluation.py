@@ -86,6 +86,11 @@ def long_ranges(model: Model) -> tuple[Range, ...]:
     return model._long_ranges()
 
 
+def heavy_points(model: Model) -> int:
+    """Return the mesh points that it is known to need for atoms with six shells or more."""
+    return model._heavy_points
+
+
 def anonymous(model: Model) -> Model:
     """Return the model in a form without scalar parameters, if that lets it share a program."""
     return model._anonymous()

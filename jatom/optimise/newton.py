@@ -18,6 +18,8 @@ from jatom.radial.flow import choose
 FEW = 4
 """More parameters than this are taken to be redundant: they may leave flat directions."""
 _PROBE = 1e-4
+_STRIDE, _STEEP = 0.06, 1e-2
+"""A lone parameter with a gradient past the second takes a first step of this length, not a probe."""
 
 
 class Outcome(IntEnum):
@@ -77,7 +79,9 @@ class _State(NamedTuple):
     probe: Array  # the row of the Hessian that the trial measures; past the last for a step
     side: Array  # the direction in which it probes
     radius: Array
-    drift: Array  # how far the best point has moved since the Hessian was measured
+    drift: (
+        Array  # how far the best point has moved since the Hessian was measured; 1 if it never was
+    )
 
 
 def unevaluated(x: Array, extra: PyTree) -> Point:
@@ -114,17 +118,20 @@ def _damped_step(hessian: Array, gradient: Array, radius: Array) -> tuple[Array,
     return jnp.where(fits, step, 0.0), tries == 1
 
 
-def _secant(hessian: Array, old: Point, new: Point) -> Array:
-    """One parameter's curvature at the new point, from the cubic through both points."""
-    move = new.x - old.x
-    slope = (new.gradient - old.gradient) / move
-    skew = (3 * (new.gradient + old.gradient) - 6 * (new.value - old.value) / move) / move
-    estimate = slope + jnp.where(jnp.abs(move) > 3e-3, skew, 0.0)
-    return jnp.where(jnp.abs(move) > 1e-5, estimate, hessian)
+def _cubic(other: Point, best: Point) -> tuple[Array, Array]:
+    """Return one parameter's second and third derivatives at `best`, from both points."""
+    move = best.x - other.x
+    slope = (best.gradient - other.gradient) / move
+    skew = (3 * (best.gradient + other.gradient) - 6 * (best.value - other.value) / move) / move
+    skew = jnp.where(jnp.abs(move) > 3e-3, skew, 0.0)
+    return slope + skew, 2 * skew / move
 
 
-def _learn(state: _State, new: Point) -> _State:
-    """Return the state updated by an evaluation: the first, a probe of curvature, or a step."""
+def _learn(state: _State, new: Point, may_stride: Array) -> tuple[_State, Array | float]:
+    """Return the state updated by an evaluation: the first, a probe of curvature, or a step.
+
+    With it comes a factor on the curvature, by which Newton's step leads to a cubic's minimum.
+    """
     (best, hessian, steps, _, path), _, probe, side, radius, drift = state
     count, move = len(new.x), new.x - best.x
     first, probing, length = ~best.ok, probe < count, jnp.linalg.norm(new.x - best.x)
@@ -142,16 +149,25 @@ def _learn(state: _State, new: Point) -> _State:
     expected = best.gradient @ move + move @ hessian @ move / 2
     grown = jnp.where(change < expected / 2, jnp.maximum(radius, 2 * length), radius)
     radius = jnp.where(accepted, grown, jnp.where(stepping, length / 3, radius))
+    other, best = choose(first | accepted, (best, new), (new, best))
 
-    drift += jnp.where(accepted, length, 0.0)
+    factor: Array | float = 1.0
     if count == 1:
-        hessian, drift = jnp.where(accepted, _secant(hessian, best, new), hessian), 0 * drift
-    measure = first | (drift > 1e-3)
-    probe = jnp.where(measure, 0, probe + (probing & new.ok))
-
-    best, steps = choose(first | accepted, new, best), steps + stepping
+        has_strode = stepping & new.ok & (drift > 0) & (length > 1e-3)
+        learns, (second, third) = has_strode | (accepted & (length > 1e-5)), _cubic(other, best)
+        bend = -third * best.gradient / (2 * second**2)
+        factor = jnp.where(learns & (jnp.abs(bend) < 0.2), 1 + bend, 1.0)
+        strides = first & may_stride & (jnp.abs(new.gradient[0]) > _STEEP)
+        hessian = jnp.where(learns, second, hessian)
+        hessian = jnp.where(strides, jnp.abs(new.gradient) / _STRIDE, hessian)
+        radius = jnp.where(has_strode, jnp.maximum(radius, 2 * length / 3), radius)
+        measure, drift = ~strides & (first | ((drift > 0) & ~has_strode)), 1.0 * strides
+    else:
+        drift += jnp.where(accepted, length, 0.0)
+        measure = first | (drift > 1e-3)
+    probe, steps = jnp.where(measure, 0, probe + (probing & new.ok)), steps + stepping
     search = Search(best, hessian, steps, state.search.outcome, record(path, steps, best.x))
-    return _State(search, new.x, probe, side, radius, jnp.where(measure, 0.0, drift))
+    return _State(search, new.x, probe, side, radius, jnp.where(measure, 0.0, drift)), factor
 
 
 def minimise(
@@ -170,13 +186,14 @@ def minimise(
 
     def advance(old: _State) -> _State:
         new = objective(old.trial, old.search.best, running(old))
-        state = _learn(old, new)
+        state, factor = _learn(old, new, (max_steps > 1) & ~jnp.any(box.holds_back(new)))
         best, hessian, steps, _, _ = state.search
         probing = state.probe < count
 
         moving = ~box.holds_back(best)
         gradient = jnp.where(moving, best.gradient, 0.0)
         reduced = jnp.where(moving & moving[:, None], (hessian + hessian.T) / 2, jnp.eye(count))
+        reduced *= factor
         step, newtonian = _damped_step(reduced, gradient, jnp.maximum(state.radius, 30 * precision))
         gain = -gradient @ step - step @ reduced @ step / 2
         if count > FEW:

@@ -22,6 +22,7 @@ class Refinement(NamedTuple):
     reach: int = 1  # a factor on the usual last radius
     first_dip: int = 0  # a radius at which points gather, in billionths of the last one
     second_dip: int = 0
+    heavy: int = 0  # the least points of an atom with six shells or more
 
 
 def choose_mesh(
@@ -46,7 +47,7 @@ def choose_mesh(
     needed = length / (_STEP * min(1, math.sqrt(7 / highest)))
     points = _POINTS * 2 ** max(0, math.ceil(math.log2(needed / _POINTS)))
     points *= max(refinement.factor, 2 if surface or exacting < 0.3 else 1)
-    points = grid.points or max(points, refinement.least)
+    points = grid.points or max(points, refinement.least, refinement.heavy * (highest >= 6))
     last = settings.wall or r_max
     dips = tuple(1e-9 * dip * last for dip in (refinement.first_dip, refinement.second_dip) if dip)
     return build_mesh(points, r_min, r_max, stretch._replace(surface=surface, dips=dips))

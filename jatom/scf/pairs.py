@@ -9,12 +9,16 @@ from functools import reduce
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
+from jatom.arrays import Tree
 from jatom.backend.width import is_wide
 from jatom.radial.coulomb import hartree_potential, multipole_potential, self_repulsion
 from jatom.radial.mesh import Lanes, Parts
 from jatom.scf.system import ExchangeTerms, System
+
+_BLOCK = 48
+"""The exchange terms that a CPU takes at once, so that their arrays stay in its cache."""
 
 
 def partners(system: System) -> Array:
@@ -60,6 +64,21 @@ def _product(terms: ExchangeTerms, parts: Parts) -> Lanes:
     return reduce(jnp.add, (jnp.multiply(*_members(terms, part)) for part in parts))
 
 
+def _summed(function: Callable[[ExchangeTerms], Tree], terms: ExchangeTerms, like: Tree) -> Tree:
+    """Return `function(terms)`, a sum over them. A CPU skips the blocks that only pad."""
+    if is_wide() or len(terms.k) <= _BLOCK:
+        return function(terms)
+    blocks = jax.tree.map(lambda x: jnp.pad(x, (0, -len(x) % _BLOCK)).reshape(-1, _BLOCK), terms)
+    zero = jax.tree.map(jnp.zeros_like, like)
+
+    def add(total: Tree, block: ExchangeTerms) -> tuple[Tree, None]:
+        part = lax.cond(block.factor[0] != 0, function, lambda _: zero, block)
+        return jax.tree.map(jnp.add, total, part), None
+
+    with jax.disable_jit(False):
+        return lax.scan(add, zero, blocks)[0]
+
+
 def squared(parts: Parts) -> Lanes:
     """Return each orbital's radial density."""
     return reduce(jnp.add, (part**2 for part in parts))
@@ -72,16 +91,21 @@ def repulsion(
 
     `angular` is the factor of ∇Y in a scalar-relativistic small component.
     """
-    mesh, (first, second) = system.mesh, (_selector(len(system.n), x) for x in terms[:2])
-    density, overlap = squared(parts), _product(terms, parts)
+    mesh, density, orbital = system.mesh, squared(parts), system.l * (system.l + 1)
     if angular is not None:
-        orbital = system.l * (system.l + 1)
-        weight = (orbital @ (first + second) - terms.k * (terms.k + 1)) / 2
         density += orbital * angular**2
-        overlap += weight * _product(terms, (angular,))
+
+    def exchange(terms: ExchangeTerms) -> Array:
+        first, second = (_selector(len(system.n), x) for x in terms[:2])
+        overlap = _product(terms, parts)
+        if angular is not None:
+            weight = (orbital @ (first + second) - terms.k * (terms.k + 1)) / 2
+            overlap += weight * _product(terms, (angular,))
+        return (first * terms.factor * self_repulsion(mesh, overlap, terms.k)) @ second.T
+
     direct = (density * mesh.dr).T @ hartree_potential(mesh, density)
-    exchange = (first * terms.factor * self_repulsion(mesh, overlap, terms.k)) @ second.T
-    return direct, -(exchange + exchange.T)
+    half = _summed(exchange, terms, direct)
+    return direct, -(half + half.T)
 
 
 def pair_densities(system: System, terms: ExchangeTerms, P: Lanes) -> tuple[Lanes, Array]:
@@ -101,12 +125,16 @@ def exchange_operator(
 
     A `kernel` gives the potentials of another repulsion, from the densities and their Coulomb ones.
     """
-    first, second = (_selector(len(system.n), x) for x in terms[:2])
-    field = multipole_potential(system.mesh, density := _product(terms, parts), terms.k)
-    field = terms.factor * (field if kernel is None else kernel(density, field))
-    to_a, to_b = (first * (counts @ second)).T, (second * (counts @ first)).T
-    pairs = (_members(terms, part) for part in parts)
-    return tuple(-(field * P_b) @ to_a - (field * P_a) @ to_b for P_a, P_b in pairs)
+
+    def applied(terms: ExchangeTerms) -> Parts:
+        first, second = (_selector(len(system.n), x) for x in terms[:2])
+        field = multipole_potential(system.mesh, density := _product(terms, parts), terms.k)
+        field = terms.factor * (field if kernel is None else kernel(density, field))
+        to_a, to_b = (first * (counts @ second)).T, (second * (counts @ first)).T
+        pairs = (_members(terms, part) for part in parts)
+        return tuple(-(field * P_b) @ to_a - (field * P_a) @ to_b for P_a, P_b in pairs)
+
+    return _summed(applied, terms, parts) if kernel is None else applied(terms)
 
 
 def fock_repulsion(system: System, terms: ExchangeTerms, parts: Parts) -> Parts:

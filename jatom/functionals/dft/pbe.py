@@ -58,6 +58,7 @@ class PBE(Functional, WithSpin):
     beta: Parameter = BETA
     correlation: Parameter = 1.0
     free = ("mu",)
+    _heavy_points = 256
 
     def energy_density(self, rho: Array, gradient: Array) -> Array:
         uniform = pw92_fit(seitz_radius(rho), 0.0310907, *PW92_PARAMAGNETIC)
@@ -79,6 +80,7 @@ class PBECorrelation(XC):
     """
 
     beta: Parameter = BETA
+    _heavy_points = 256
 
     def energy_density(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
         gas, whole = Gas.of(rho), sigma[0] + 2 * sigma[1] + sigma[2]
@@ -99,6 +101,7 @@ class PBE0(XC):
     mu: Parameter = MU
     beta: Parameter = BETA
     free = ("mu",)
+    _heavy_points = 256
 
     def energy_density(self, rho: Pair, sigma: Triple, tau: Pair) -> Array:
         exchange, correlation = _with_spin(self, rho, sigma, tau)

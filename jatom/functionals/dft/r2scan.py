@@ -30,7 +30,7 @@ class R2SCAN(Exchange):
     dp2: Parameter = 0.361
     correlation: Parameter = 1.0
     free = ("k1",)
-    refinement = 2
+    refinement = 4
 
     def _variables(self, rho: Array, sigma: Array, tau: Array, of_spin: Array | float) -> Triple:
         """p = s², α, and p damped as the restoring terms have it."""

@@ -1,5 +1,6 @@
 """The cases of a shared fit, evaluated in blocks, so that memory stays flat."""
 
+import math
 from dataclasses import dataclass
 from functools import partial
 from operator import itemgetter
@@ -12,12 +13,14 @@ from jaxtyping import PyTree
 
 from jatom.arrays import Numbers
 from jatom.batch.atom import Atom, Atoms
-from jatom.batch.cases import arrange
+from jatom.batch.cases import Cases, arrange
 from jatom.batch.chunks import enough_cases
 from jatom.batch.refining import refine
 from jatom.batch.runner import assemble, run
 from jatom.fits.method import Evaluation
+from jatom.fits.starts import start_shape
 from jatom.observables.solution import Solution
+from jatom.optimise.newton import Point
 from jatom.runs.blocks import Team
 from jatom.scf.meshes import Refinement
 from jatom.scf.problem import Problem
@@ -26,6 +29,8 @@ from jatom.species.settings import Settings
 BLOCK = 256
 """The cases that are in memory at once, unless the machine needs more. Only one block's orbitals
 are kept."""
+_LARGEST_START = 2**15
+"""The most numbers in the start of a member that keeps one."""
 
 
 class Members(NamedTuple):
@@ -35,6 +40,7 @@ class Members(NamedTuple):
     weights: np.ndarray
     data: PyTree
     meshes: np.ndarray  # the fields of each `Refinement`; zeros stand for the model's usual one
+    starts: np.ndarray  # flattened, as in `starts.py`: empty if there is none yet, None if never
 
     @classmethod
     def of(cls, selection: Atom | Atoms, weights: np.ndarray, data: PyTree) -> "Members":
@@ -43,7 +49,8 @@ class Members(NamedTuple):
         weights, data = jax.tree.map(
             lambda x: np.asarray(x)[None if single else ...], (weights, data)
         )
-        return cls(atoms, weights, data, np.zeros((len(atoms), len(Refinement())), int))
+        meshes = np.zeros((len(atoms), len(Refinement())), int)
+        return cls(atoms, weights, data, meshes, np.full(len(atoms), None))
 
     def take(self, rows: np.ndarray) -> "Members":
         return jax.tree.map(itemgetter(rows), self)
@@ -55,6 +62,7 @@ class Total(NamedTuple):
     values: np.ndarray  # of each case, times its weight; NaN if it failed
     scales: np.ndarray
     meshes: np.ndarray
+    starts: np.ndarray  # as in `Members`, for the next evaluation
     gradient: Any  # of the sum over those that did not fail
     solution: Solution | None
 
@@ -87,8 +95,8 @@ class Objective:
         solution = None
         if keep:
             solution = assemble(list(solutions), places, (count,))
-        values, scales, meshes = map(np.concatenate, each)
-        return Total(values, scales, meshes, np.sum(gradients, axis=0), solution)
+        values, scales, meshes, starts = map(np.concatenate, each)
+        return Total(values, scales, meshes, starts, np.sum(gradients, axis=0), solution)
 
     def _block(
         self, x: np.ndarray, accuracy: float, keep: bool, whole: bool, members: Members
@@ -99,13 +107,43 @@ class Objective:
         meshes = [Refinement(*m) if any(m) else cases.refinement for m in members.meshes.tolist()]
         if set(meshes) != {cases.refinement}:
             cases = cases.again(np.arange(count), meshes)
-        point = run(self.kernel, cases)
+        point = run(self.kernel, cases := with_starts(cases, members.starts))
+        began_warm = np.array([start is not None and start.size > 0 for start in members.starts])
+        if np.any(failed := began_warm & ~point.ok):
+            starts = members.starts.copy()
+            starts[failed] = np.fromiter([np.zeros(0)] * failed.sum(), object)
+            return self._block(x, accuracy, keep, whole, members._replace(starts=starts))
+        starts = _left_by(cases, point, members.starts)
         if accuracy:
             point, meshes = refine(self.kernel, cases, point, meshes, accuracy)
-        ok, weights = point.ok, members.weights
+        ok, weights, (_, solution) = point.ok, members.weights, point.extra
         values, scales = np.where(ok, weights * [point.value, point.scale], np.nan)
-        solution = (point.extra if whole else without_orbitals(point.extra)) if keep else None
-        return Total(values, scales, np.array(meshes), weights[ok] @ point.gradient[ok], solution)
+        solution = (solution if whole else without_orbitals(solution)) if keep else None
+        return Total(
+            values, scales, np.array(meshes), starts, weights[ok] @ point.gradient[ok], solution
+        )
+
+
+def with_starts(cases: Cases, starts: Any = ()) -> Cases:
+    """Return the cases with a start as their third datum: one of these, or else a blank one."""
+    groups = []
+    for group, places in zip(cases.groups, cases.places, strict=True):
+        rows = np.zeros((len(places), *start_shape(group.atoms[0], cases.problem)[1:]))
+        for row, place in zip(rows, places if len(starts) else (), strict=False):
+            if starts[place] is not None and np.size(starts[place]) == row.size:
+                row[...] = np.reshape(starts[place], row.shape)
+        groups.append(group._replace(data=(*group.data, rows)))
+    return cases._replace(groups=groups, again=lambda *args: with_starts(cases.again(*args)))
+
+
+def _left_by(cases: Cases, point: Point, old: np.ndarray) -> np.ndarray:
+    """Return the starts that an evaluation leaves, for the members that keep one."""
+    starts = old.copy()
+    for group, places in zip(cases.groups, cases.places, strict=True):
+        if math.prod(shape := group.data[2].shape[1:]) <= _LARGEST_START:
+            for i in (i for i in places if old[i] is not None and point.ok[i]):
+                starts[i] = point.extra[0][i, ..., : shape[-1]].flatten()
+    return starts
 
 
 def without_orbitals(solution: Solution) -> Solution:

@@ -17,7 +17,8 @@ from jatom.batch.cases import Group
 from jatom.batch.template import Template
 from jatom.fits.criteria import CRITERIA, own_score, scale_of
 from jatom.fits.parameters import choose_free, entry_names, from_vector, scales, to_vector
-from jatom.fits.states import initial_guess, solve_states, with_errors
+from jatom.fits.starts import Trend, start_from
+from jatom.fits.states import solve_states, with_errors
 from jatom.fits.terms import Data, Term, Terms, name_of, terms_of
 from jatom.observables.solution import Solution
 from jatom.optimise.descent import MOST_FOR_NEWTON, descend
@@ -26,7 +27,6 @@ from jatom.optimise.optimisers import Optimizer, Stepper, stepper_for
 from jatom.scf.problem import Problem
 from jatom.scf.schemes import scheme_for
 from jatom.scf.solver import Case
-from jatom.scf.system import Field
 from jatom.species.settings import check_range
 from jatom.tracing.digest import CodeDigest, digest_of
 
@@ -88,8 +88,14 @@ class Method:
 
     def __call__(self, case: Case, data: tuple[Array, PyTree]) -> Search:
         limits, datum = data
-        evaluate = partial(self.evaluate, case, datum)
-        search = self.compiled_search(evaluate, initial_guess(case), case.problem, limits)
+
+        def evaluate(x: Array, trend: Trend, wanted: Array) -> Point:
+            point = self.evaluate(case, datum, x, trend.at(x), wanted)
+            start, solution = point.extra
+            return point._replace(extra=(trend.after(x, start), solution))
+
+        trend = Trend.blank(case, jnp.zeros(limits.shape[1:]))
+        search = self.compiled_search(evaluate, trend, case.problem, limits)
         solution = self.checked(search.best.x, case, search.best.extra)
         return search._replace(best=search.best._replace(extra=solution))
 
@@ -97,11 +103,12 @@ class Method:
         return with_errors(solution, from_vector(case.problem, self.free, x))
 
     def evaluate(
-        self, case: Case, datum: PyTree, x: Array, start: Field | None, wanted: Any
+        self, case: Case, datum: PyTree, x: Array, start: Array | None, wanted: Any
     ) -> Point:
+        """Return the criterion at x. Its `extra` is the start that it leaves, and the solution."""
         case = case._replace(control=case.control.only_if(wanted))
 
-        def value(x: Array) -> tuple[Array, tuple[Solution, Array]]:
+        def value(x: Array, start: Array | None) -> tuple[Array, tuple[Solution, Array]]:
             problem = from_vector(case.problem, self.free, x)
             solution = solve_states(case._replace(problem=problem), start)
             if isinstance(self.criterion, Terms):
@@ -113,9 +120,12 @@ class Method:
             scale = scale_of(score, solution)
             return score(solution) / scale, (solution, scale)
 
-        (score, (solution, scale)), gradient = jax.value_and_grad(value, has_aux=True)(x)
+        both = jax.value_and_grad(value, (0, 1), has_aux=True)
+        (score, (solution, scale)), (gradient, start) = both(x, start)
+        if start is not None:
+            start = start_from(solution._orbitals.field, start[..., 1, :])
         ok = jnp.all(solution.converged) & jnp.isfinite(score) & jnp.all(jnp.isfinite(gradient))
-        return Point(x, score, gradient, ok, (solution._orbitals.field, solution), scale)
+        return Point(x, score, gradient, ok, (start, solution), scale)
 
     def compiled_search(
         self, evaluate: Callable, guess: PyTree, problem: Problem, limits: Array
@@ -166,10 +176,14 @@ class Method:
 class Evaluation(Method):
     """A kernel that evaluates the criterion at the parameters in its data, without a search."""
 
-    def __call__(self, case: Case, data: tuple[Array, PyTree]) -> Point:  # type: ignore[override]
-        x, datum = data
-        _, value, gradient, ok, (_, solution), scale = self.evaluate(case, datum, x, None, True)
-        return Point(x, value * scale, gradient * scale, ok, self.checked(x, case, solution), scale)
+    def __call__(self, case: Case, data: tuple) -> Point:  # type: ignore[override]
+        """Given a start as a third datum, its `extra` has the next one before the solution."""
+        x, datum, start = *data[:2], data[2] if len(data) > 2 else None
+        point = self.evaluate(case, datum, x, start, True)
+        _, value, gradient, ok, (start, solution), scale = point
+        solution = self.checked(x, case, solution)
+        extra = solution if start is None else (start, solution)
+        return Point(x, value * scale, gradient * scale, ok, extra, scale)
 
 
 def choose_method(

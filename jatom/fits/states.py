@@ -4,30 +4,24 @@ from functools import partial
 from operator import itemgetter
 
 import jax
-from jax import lax
+from jax import Array, lax
 
+from jatom.fits.starts import begun_at
 from jatom.observables.solution import Solution, solve_from, with_error
 from jatom.scf.problem import Problem
 from jatom.scf.solver import Case
-from jatom.scf.system import Field
 
 
-def initial_guess(case: Case) -> Field:
-    if not case.system.Z.ndim:
-        return case.initial_guess()
-    return jax.vmap(lambda system: case._replace(system=system).initial_guess())(case.system)
-
-
-def solve_states(case: Case, start: Field | None) -> Solution:
+def solve_states(case: Case, start: Array | None) -> Solution:
     """Return `solve_from` of each state. If there are several, each leaf has an axis for them."""
-    if not case.system.Z.ndim:
-        return solve_from(case, start)
 
     def one(state: tuple) -> Solution:
         system, terms, start = state
-        return solve_from(case._replace(system=system, terms=terms), start)
+        own = case._replace(system=system, terms=terms)
+        return solve_from(own, None) if start is None else solve_from(*begun_at(own, start))
 
-    return lax.map(one, (case.system, case.terms, start))
+    states = case.system, case.terms, start
+    return lax.map(one, states) if case.system.Z.ndim else one(states)
 
 
 def with_errors(solution: Solution, problem: Problem) -> Solution:

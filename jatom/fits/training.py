@@ -14,12 +14,15 @@ from jax import Array
 
 from jatom.arrays import Numbers
 from jatom.batch.runner import Progress
-from jatom.fits.members import Members, Objective, Total
+from jatom.batch.states import states_of
+from jatom.fits.members import BLOCK, Members, Objective, Total
 from jatom.fits.method import Method
 from jatom.fits.parameters import from_vector, scales, to_vector
+from jatom.fits.starts import has_one_solution
 from jatom.optimise.descent import MOST_FOR_NEWTON, Descent
 from jatom.optimise.newton import FEW, Outcome, Point, Search
 from jatom.runs.blocks import Team
+from jatom.runs.checkpoint import Arrays
 from jatom.runs.states import Saved
 
 _CHECKS = 50
@@ -37,7 +40,8 @@ class Trained(NamedTuple):
 class Training:
     """The state of a shared fit as it runs.
 
-    Each SCF starts from the usual initial guess, so that it depends only on the parameters.
+    The first `BLOCK` members begin each evaluation where their last one ended, if they have only
+    one solution. Those starts are saved, so that a resumed run equals an unbroken one.
     """
 
     method: Method
@@ -52,7 +56,8 @@ class Training:
     _steps: int = 0  # of earlier searches
     _loops: int = 0
     _rows: np.ndarray | None = None  # the minibatch
-    _last: tuple[bytes, Total] | None = None
+    _last: tuple[bytes, np.ndarray, Any] = b"", np.zeros(0), np.zeros(0)
+    """Where the last evaluation was, with its values and its gradient."""
 
     def run(self, members: Members, validation: Members | None) -> tuple[Trained, Trained | None]:
         """Return the results for the training atoms and for the validation atoms, if any.
@@ -61,8 +66,8 @@ class Training:
         converges.
         """
         x, search = to_vector(self.objective.problem, self.method.free), None
-        self._validation = validation and self._begin(validation, x)
-        members, first = self._begin(members, x)
+        self._validation = validation and self._begin(validation, x, False)
+        members, first = self._begin(members, x, True)
         self.saved.agree(first.values)
         while True:
             search = _joined(search, self._search(members, first, x))
@@ -71,7 +76,10 @@ class Training:
             changed = last.ok & (~first.ok | np.any(last.meshes != members.meshes, axis=1))
             if not changed.any() or self.batch_size or search.outcome == Outcome.STEP_LIMIT:
                 break
-            members, first = members._replace(meshes=last.meshes), last
+            members, first = (
+                members._replace(meshes=last.meshes),
+                last._replace(starts=first.starts),
+            )
 
         if self.batch_size and search.steps and (len(x) > FEW or not np.all(last.ok[first.ok])):
             # The last minibatch cannot say that all have converged, and no other test was made.
@@ -86,9 +94,13 @@ class Training:
         self._report(self.method.max_steps)
         return trained, validated
 
-    def _begin(self, members: Members, x: Numbers) -> tuple[Members, Total]:
+    def _begin(self, members: Members, x: Numbers, continues: bool) -> tuple[Members, Total]:
         """Return the members, each with the first mesh on which it converges, and their total."""
-        first = self.objective.total(members, x, self.team, accuracy=np.inf)
+        starts = members.starts.copy()
+        for i, atom in enumerate(members.atoms[:BLOCK] if continues else ()):
+            if all(has_one_solution(state._planned) for state in states_of(atom)):
+                starts[i] = np.zeros(0)
+        first = self.objective.total(members._replace(starts=starts), x, self.team, np.inf)
         return members._replace(meshes=first.meshes), first
 
     def _final(self, members: Members, x: Numbers) -> Total:
@@ -98,7 +110,9 @@ class Training:
 
     def _search(self, members: Members, first: Total, x: Numbers) -> Search:
         used = first.ok & (members.weights > 0)
-        self._members, self._first, self._last = members.take(used), first.values[used], None
+        self._members = members._replace(starts=first.starts).take(used)
+        self._first = first.values[used]
+        self._last = np.asarray(x).tobytes(), self._first, first.gradient
         self._scale = np.max(first.scales[used], initial=np.sum(first.scales[used]) / 100)
         method = replace(self.method, max_steps=self.method.max_steps - self._steps)
         problem = from_vector(self.objective.problem, method.free, np.asarray(x))
@@ -116,16 +130,18 @@ class Training:
         if not (wanted and count and np.isfinite(x).all()):
             return Point(x, jnp.array(jnp.nan), jnp.zeros_like(x), jnp.array(False), (None, None))
         key = np.asarray(x).tobytes() + (b"" if rows is None else rows.tobytes())
-        if self._last is None or self._last[0] != key:  # a line search ends at the next point
+        if self._last[0] != key:  # a line search ends at the next point
             with jax.disable_jit(False):
                 members = self._members if rows is None else self._members.take(rows)
-                self._last = key, self.objective.total(members, x, self.team)
-        total = self._last[1]
-        value, gradient, ok = np.sum(total.values), total.gradient, total.ok.all()
+                total = self.objective.total(members, x, self.team)
+            self._members.starts[slice(None) if rows is None else rows] = total.starts
+            self._last = key, total.values, total.gradient
+        _, values, gradient = self._last
+        value, ok = np.sum(values), np.isfinite(values).all()
         if rows is not None:
             share = len(rows) / count
-            value = np.sum(self._first) + np.nansum(total.values - self._first[rows]) / share
-            gradient, ok = gradient / share, total.ok.any()
+            value = np.sum(self._first) + np.nansum(values - self._first[rows]) / share
+            gradient, ok = gradient / share, np.isfinite(values).any()
         value, gradient = jnp.asarray(value / scale), jnp.asarray(gradient / scale)
         return Point(x, value, gradient, jnp.asarray(ok), (None, None), scale)
 
@@ -139,18 +155,31 @@ class Training:
             with jax.disable_jit() if descending else contextlib.nullcontext():
                 return advance(state)
 
-        passes, state, history = self.saved.load(self._loops, state, make_pass)
+        passes, state, history, carried = self.saved.load(self._loops, state, make_pass)
+        self._restore(carried)
         self.history, saved_at = self.history if history is None else history, -np.inf
         while running(state):
             state, passes = make_pass(state, passes), passes + 1
             if counts:
                 self._note(state.search)
             if time.monotonic() - saved_at > _SECONDS or not running(state):
-                self.saved.save(self._loops, passes, state, self.history)
+                self.saved.save(self._loops, passes, state, self.history, self._carried())
                 saved_at = time.monotonic()
             if counts:
                 self._report(self._steps + int(state.search.steps))
         return state
+
+    def _carried(self) -> Arrays:
+        """Return what the next evaluation depends on, besides the state of the search."""
+        (key, values, gradient), starts = self._last, enumerate(self._members.starts[:BLOCK])
+        last = {"point": np.frombuffer(key, np.uint8), "values": values, "gradient": gradient}
+        return last | {f"start {i}": start for i, start in starts if start is not None}
+
+    def _restore(self, carried: Arrays) -> None:
+        if carried:
+            self._last = carried["point"].tobytes(), carried["values"], carried["gradient"]
+            for i in range(min(len(self._first), BLOCK)):
+                self._members.starts[i] = carried.get(f"start {i}")
 
     def _batch(self, number: int) -> np.ndarray | None:
         """Return the rows of this minibatch. An epoch takes each member once, in seeded order."""

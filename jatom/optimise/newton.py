@@ -19,7 +19,7 @@ FEW = 4
 """More parameters than this are taken to be redundant: they may leave flat directions."""
 _PROBE = 1e-4
 _STRIDE, _STEEP = 0.06, 1e-2
-"""A lone parameter with a gradient past the second takes a first step of this length, not a probe."""
+"""A lone parameter whose gradient passes the second takes a step of the first, and no probe."""
 
 
 class Outcome(IntEnum):

@@ -44,6 +44,8 @@ _RENAMED = {
     ".proposed[1]": "trial slow parameters",
 }
 """How the names that jatom 1.1 wrote begin, and what stands for that now."""
+_CARRIED = "last evaluation: "
+"""How the names begin of what one evaluation leaves to the next. Older checkpoints have none."""
 
 
 @dataclass
@@ -65,14 +67,16 @@ class Saved:
 
     def load(
         self, loop: int, state: Tree, advance: Callable
-    ) -> tuple[int, Tree, list[tuple] | None]:
-        """Return the passes made, the state after them and the history, or else the start.
+    ) -> tuple[int, Tree, list[tuple] | None, Arrays]:
+        """Return the passes made, the state, the history and what `save` carried, or the start.
 
         `advance(state, number)` makes that pass of the loop. It repeats the last one, if the
         identity could not tell that the criterion and the optimiser are still the same.
         """
         if self.checkpoint is None or (arrays := self.checkpoint.load(loop)) is None:
-            return 0, state, None
+            return 0, state, None, {}
+        last = [name for name in arrays if name.startswith(_CARRIED)]
+        carried = {name.removeprefix(_CARRIED): arrays.pop(name) for name in last}
         arrays = {_present_name(name): array for name, array in arrays.items()}
         names, (leaves, structure) = _names(state), jax.tree.flatten(state)
         if odd := sorted(arrays.keys() ^ {*names, "evaluations", "history"}):
@@ -90,14 +94,16 @@ class Saved:
         state = jax.tree.unflatten(structure, map(restored, names, leaves))
         if self.verify and not _repeats(state, lambda earlier: advance(earlier, passes - 1)):
             raise refusal(self.path, "holds another step than the criterion and optimizer now make")
-        return passes, state, list(map(tuple, arrays["history"].tolist()))
+        return passes, state, list(map(tuple, arrays["history"].tolist())), carried
 
-    def save(self, loop: int, passes: int, state: object, history: list[tuple]) -> None:
+    def save(
+        self, loop: int, passes: int, state: object, history: list[tuple], carried: Arrays
+    ) -> None:
         if self.checkpoint is not None:
             leaves = map(_plain, jax.tree.leaves(state))
             arrays: Arrays = dict(zip(_names(state), leaves, strict=True))
             arrays |= {"evaluations": np.array(passes), "history": np.array(history, float)}
-            self.checkpoint.save(loop, arrays)
+            self.checkpoint.save(loop, arrays | {_CARRIED + k: x for k, x in carried.items()})
 
 
 @contextlib.contextmanager

@@ -44,21 +44,41 @@ def differentiable(
         _, response = jax.linearize(partial(update, inputs), root_x)
         transposed = jax.linear_transpose(response, root_x)
 
-        def solve(response: Callable[[Iterate], Iterate], b: Array, weight: float) -> Array:
-            return ravel_pytree(_solve_linear(response, unflatten(b), mixer, control, weight))[0]
+        def solve(response: Callable, b: Array, weight: float, guess: Array | None) -> Array:
+            start = unflatten(b)._replace(mixed=jnp.zeros_like(root_x.mixed))
+            if guess is not None:
+                start = choose(jnp.any(guess != 0), unflatten(b + frozen(guess)[: len(b)]), start)
+            found = _solve_linear(response, unflatten(b), start, mixer, control, weight)
+            return ravel_pytree(found)[0]
+
+        def updated(given: tuple[PyTree, Control]) -> Array:
+            return _probed(ravel_pytree(update(given[0], root_x))[0], given[1], 1)
 
         return lax.custom_linear_solve(
             lambda dx: dx - ravel_pytree(response(unflatten(dx)))[0],
-            push(lambda given: ravel_pytree(update(given[0], root_x))[0]),
-            solve=lambda _, b: solve(response, b, 1.0),
-            transpose_solve=lambda _, b: solve(lambda x: transposed(x)[0], b, _ZIGZAG),
+            push(updated),
+            solve=lambda _, b: solve(response, b, 1.0, None),
+            transpose_solve=lambda _, b: solve(
+                lambda x: transposed(x)[0], b, _ZIGZAG, control.adjoint
+            ),
         )
 
-    return unflatten(with_derivative(flat, (inputs, control), tangent))
+    return unflatten(_probed(with_derivative(flat, (inputs, control), tangent), control, -1))
+
+
+def _probed(x: Array, control: Control, sign: int) -> Array:
+    """Return x, with a derivative in `control.adjoint`.
+
+    The gradient by that becomes the transposed system's solution less its right side. The latter
+    is large and changes fast, so only the difference is a good guess for a neighbouring problem.
+    """
+    if control.adjoint is None:
+        return x
+    return x + sign * (control.adjoint - frozen(control.adjoint))[: len(x)]
 
 
 def _solve_linear(
-    response: Callable, b: Iterate, mixer: Mixer, control: Control, weight: float
+    response: Callable, b: Iterate, start: Iterate, mixer: Mixer, control: Control, weight: float
 ) -> Iterate:
     """Return the solution of x = b + response(x).
 
@@ -76,7 +96,6 @@ def _solve_linear(
         error += weight * _norm(change.carried) / (carried + 1e-3 * mixed)
         return Step(y._replace(carried=choose(live, y.carried, x.carried)), error / tolerance)
 
-    start = Iterate(jnp.zeros_like(b.mixed), b.carried)
     mixer = mixer._replace(stragglers=False)  # a case that failed is given no steps here
     x, error, _ = find_fixed_point(update, start, mixer, 2 * control.max_iterations)
     # Rounding may keep it from a tight tolerance. Seven digits are still a derivative.

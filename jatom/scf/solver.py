@@ -57,5 +57,6 @@ def self_consistent(case: Case, guess: Field | None = None) -> Converged:
     inputs = case.system.Z, case.system.occupations, case.problem
     Z, occupations, problem = frozen_unless(diagnosis.ok, inputs)
     system, scheme = problem.surround(bare.replace(Z, occupations)), type(scheme)(problem.model)
-    orbitals = scheme.differentiate(system, terms, state, control.only_if(diagnosis.ok))
+    control = control.only_if(diagnosis.ok)._replace(adjoint=case.control.adjoint)
+    orbitals = scheme.differentiate(system, terms, state, control)
     return Converged(system, scheme, *orbitals, diagnosis, nan_unless(diagnosis.ok, inputs))

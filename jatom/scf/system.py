@@ -152,10 +152,14 @@ class ExchangeTerms(NamedTuple):
 
 
 class Control(NamedTuple):
-    """When an iteration stops."""
+    """When an iteration stops, and where that of a gradient begins.
+
+    The gradient with respect to `adjoint` is where that iteration ended, for use in the next.
+    """
 
     tolerance: Scalar
     max_iterations: Array
+    adjoint: Array | None = None
 
     def only_if(self, wanted: Array) -> "Control":
         """Return the control with no iterations unless `wanted`, so as not to delay a chunk."""

@@ -21,7 +21,7 @@ from jatom.batch.runner import Batch, is_compiled, kernels_of
 from jatom.batch.states import listed, one_state, states_of
 from jatom.errors import InputError
 from jatom.fits.densities import side_by_side
-from jatom.fits.members import BLOCK, Members, Objective
+from jatom.fits.members import BLOCK, Members, Objective, with_starts
 from jatom.fits.method import Method
 from jatom.fits.separate import search_each, search_in_blocks
 from jatom.fits.terms import Data, Term, terms_of
@@ -81,9 +81,10 @@ class Job:
         def has_program() -> bool:
             atom, problem, settings, (_, datum) = self._first(atoms, data)
             datum = np.zeros(()) if self.method.criterion == "match-hf" else datum
-            kernel = self.method if weights is None else self.method.evaluation
-            own = self.box if weights is None else self.box[0]
-            return is_compiled(kernel, arrange(atom, problem, settings, (own, datum)))
+            if weights is None:
+                return is_compiled(self.method, arrange(atom, problem, settings, (self.box, datum)))
+            cases = with_starts(arrange(atom, problem, settings, (self.box[0], datum)))
+            return is_compiled(self.method.evaluation, cases)
 
         with on_one_engine(self.where.checkpoint, count * steps, has_program):
             if weights is None:

@@ -19,6 +19,7 @@ from jatom.batch.atom import Atoms
 from jatom.batch.cases import Cases, arrange
 from jatom.batch.refining import refine
 from jatom.batch.runner import Kernel, is_compiled, run
+from jatom.fits.starts import has_one_solution
 from jatom.observables.result import QUANTITIES
 from jatom.observables.solution import solve_from, with_error
 from jatom.radial.flow import choose
@@ -29,7 +30,6 @@ from jatom.scf.schemes import scheme_for
 from jatom.scf.schemes.potential import PotentialScheme
 from jatom.scf.solver import Case
 from jatom.scf.system import Field
-from jatom.species import Species, ground_state
 from jatom.species.settings import Settings
 
 KEPT = {name: quantity for name, quantity in QUANTITIES.items() if quantity.swept}
@@ -85,7 +85,7 @@ class Points(NamedTuple):
         indices = np.unravel_index(flat, [len(axis) for axis in axes])
         values = {name: axis[i] for name, axis, i in zip(self.scan, axes, indices, strict=True)}
 
-        memory = [_REMEMBERED * _has_one_solution(atom._planned) for atom in block.atoms]
+        memory = [_REMEMBERED * has_one_solution(atom._planned) for atom in block.atoms]
         shape = len(starts), len(block.atoms)
         data = jax.tree.map(
             lambda x: np.broadcast_to(x[:, None], shape + x.shape[1:]),
@@ -95,16 +95,6 @@ class Points(NamedTuple):
         each = block._replace(points=slice(0, len(starts)), values=firsts)
         runs = self._cases(each, (*data, np.broadcast_to(memory, shape)))
         return _Run(self.gradient), runs, (which, steps)
-
-
-def _has_one_solution(species: Species) -> bool:
-    """Anions may have none, and a few d or f electrons may lie on either side of a barrier."""
-    usual = ground_state(species.Z, 0)[0]
-    filled = zip(species.shells, species.occupations, strict=True)
-    return species.charge >= 0 and not any(
-        shell.l >= 2 and (shell.whole not in usual or (shell.l > 2 and w < 3))
-        for shell, w in filled
-    )
 
 
 def _weights(x: np.ndarray) -> np.ndarray:

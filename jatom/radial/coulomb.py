@@ -79,6 +79,13 @@ def hartree_potential(mesh: Mesh, radial_density: Lanes) -> Lanes:
     return _inside(charge) / mesh.r + _outside(charge / mesh.r)
 
 
+def direct_integrals(mesh: Mesh, radial_density: Lanes) -> Array:
+    """Return the matrix F⁰(a, b) of the lanes' densities."""
+    charge = radial_density * mesh.dr
+    half = (charge / mesh.r).T @ _inside(charge)
+    return half + half.T
+
+
 def multipole_potential(mesh: Mesh, radial_density: Lanes, k: Array | int) -> Lanes:
     """Return ∫ σ(s) min(r, s)^k / max(r, s)^(k+1) ds, with k for each lane."""
     charge, (rising, falling) = radial_density * mesh.dr, _powers(mesh.r, k)

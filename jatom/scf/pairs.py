@@ -13,7 +13,12 @@ from jax import Array, lax
 
 from jatom.arrays import Tree
 from jatom.backend.width import is_wide
-from jatom.radial.coulomb import hartree_potential, multipole_potential, self_repulsion
+from jatom.radial.coulomb import (
+    direct_integrals,
+    hartree_potential,
+    multipole_potential,
+    self_repulsion,
+)
 from jatom.radial.mesh import Lanes, Parts
 from jatom.scf.system import ExchangeTerms, System
 
@@ -103,7 +108,7 @@ def repulsion(
             overlap += weight * _product(terms, (angular,))
         return (first * terms.factor * self_repulsion(mesh, overlap, terms.k)) @ second.T
 
-    direct = (density * mesh.dr).T @ hartree_potential(mesh, density)
+    direct = direct_integrals(mesh, density)
     half = _summed(exchange, terms, direct)
     return direct, -(half + half.T)
 

@@ -52,6 +52,7 @@ _NEUTRAL_EXCEPTIONS = {
 _LOOSE_UP_TO_CHARGE = {Shell(4, 3): ("Xe", 5), Shell(5, 3): ("Rn", 8)}
 
 
+@cache
 def ground_state(Z: int, charge: int = 0) -> Configuration:
     """Return the default shells and occupations of element Z with this net charge."""
     element = symbol(Z)

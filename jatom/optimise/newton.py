@@ -186,7 +186,7 @@ def minimise(
 
     def advance(old: _State) -> _State:
         new = objective(old.trial, old.search.best, running(old))
-        state, factor = _learn(old, new, (max_steps > 1) & ~jnp.any(box.holds_back(new)))
+        state, factor = _learn(old, new, (max_steps >= 10) & ~jnp.any(box.holds_back(new)))
         best, hessian, steps, _, _ = state.search
         probing = state.probe < count
 

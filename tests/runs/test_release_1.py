@@ -29,6 +29,9 @@ def test_result_files_open_whole(suffix):
     for name, new in ("fit", fits), ("sweep", jatom.sweep("He,O2-", scan={"alpha": [0.6, 0.7]})):
         old = jatom.load(f"{name}.{suffix}")
         assert json.loads(old.versions)["jatom"] == "1.0.0"
+        if name == "fit":
+            assert old.steps.values.tolist() == [2, 0, 2]
+            old = old.drop_vars("steps")  # which depends on the optimiser
         xr.testing.assert_allclose(old, new[list(old.data_vars)], rtol=1e-4, atol=1e-7)
 
 

@@ -45,10 +45,10 @@ def test_a_run_resumes_to_the_result_of_an_unbroken_one(name, tmp_path, monkeypa
     monkeypatch.setattr(Checkpoint, "save", lambda *args: saves.append(args[1:]) or save(*args))
     if name in calls.RUNS:
         resumed = jatom.to_dataset(calls.RUNS[name](checkpoint=path))
-        assert saves[0][1]["evaluations"] > 2
+        assert saves[0][0] == 1 and saves[0][1]["evaluations"] > 2
     else:
         flags = "--checkpoint", str(path), "--out", str(tmp_path / "new.nc")
         assert main([*calls.COMMANDS[name].split(), *flags]) == 0
         resumed = jatom.load(tmp_path / "new.nc")
-    assert {number for number, _ in saves} == {1}
+        assert [number for number, _ in saves] == [1]
     assert_same(jatom.load(HERE / f"{name}.whole.nc"), resumed)

@@ -13,25 +13,27 @@ from pathlib import Path
 from docutils import nodes
 from latex2mathml.converter import convert
 from pygments.lexers.special import TextLexer
+from sphinx.ext.napoleon import Config, GoogleDocstring
 from sphinx.util import logging
 
 TOP = Path(__file__).parents[2]
 sys.path.insert(0, str(TOP))
 
 import jatom  # noqa: E402
+from jatom.observables.result import Result  # noqa: E402
 
 project, release = "jatom", jatom.__version__
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
+extensions = ["myst_parser", "sphinx.ext.autodoc"]
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "results/**.md"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
+smartquotes = False  # they would spoil the primes in formulas
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
-napoleon_use_ivar = True
 toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
@@ -42,6 +44,7 @@ html_css_files = ["site.css"]
 html_show_copyright = html_copy_source = html_use_index = False
 
 _LINK = re.compile(r"\]\(([^)#]+)\.md\)")
+_MARKUP = re.compile(r"`[^`]*`|(\||(?<=    )[-+](?= ))")
 
 
 def _toctree(pages, caption=""):
@@ -86,18 +89,28 @@ def _complete(app, page, source):
         source[0] += _toctree(sorted(others))
 
 
-def _as_plain_text(app, kind, name, thing, options, lines):
-    """Escape what reStructuredText would take for markup in a formula, such as |∇ρ|."""
+def _as_restructured_text(app, kind, name, thing, options, lines):
+    """Convert a plain docstring, in which |∇ρ| is no markup and a colon introduces no type."""
     example = False
     for i, line in enumerate(lines):
         example = bool(line.strip()) and (example or line.lstrip().startswith(">>>"))
         if not example:
-            lines[i] = re.sub(r"`[^`]*`|(\|)", lambda x: r"\|" if x[1] else x[0], line)
+            lines[i] = _MARKUP.sub(lambda x: f"\\{x[1]}" if x[1] else x[0], line)
+    config = Config(napoleon_use_ivar=True, napoleon_custom_sections=["Returns"])
+    lines[:] = GoogleDocstring(lines, config, what="function").lines()
+
+
+def _signature(app, kind, name, thing, options, signature, returns):
+    """Hide the constructors that only jatom calls."""
+    if kind == "class" and (issubclass(thing, Result) or re.search(r"\b_", signature or "")):
+        return "", None
 
 
 def _mathml(writer, node):
     block = isinstance(node, nodes.math_block)
-    markup = convert(node.astext(), display="block" if block else "inline")
+    latex = node.astext().replace(r"\mathrm", r"\text")  # or a lone letter would be italic
+    markup = convert(latex, display="block" if block else "inline")
+    markup = markup.replace("<mo>&#x0002F;", '<mo lspace="0" rspace="0">&#x0002F;')
     if unknown := re.findall(r">(\\[A-Za-z]+)<", markup):
         logging.getLogger(__name__).warning(f"unknown in an equation: {unknown}", location=node)
     writer.body.append(f'<div class="equation">{markup}</div>' if block else markup)
@@ -113,5 +126,6 @@ def setup(app):
     app.add_lexer("output", TextLexer)
     app.add_html_math_renderer("mathml", (_mathml, None), (_mathml, None))
     app.connect("source-read", _complete)
-    app.connect("autodoc-process-docstring", _as_plain_text)
+    app.connect("autodoc-process-docstring", _as_restructured_text)
+    app.connect("autodoc-process-signature", _signature)
     app.connect("build-finished", _front_door)

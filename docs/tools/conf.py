@@ -26,6 +26,7 @@ project, release = "jatom", jatom.__version__
 extensions = ["myst_parser", "sphinx.ext.autodoc"]
 root_doc = "README"
 include_patterns = ["README.md", "CONTRIBUTING.md", "docs/*.md", "results/**.md"]
+exclude_patterns = [".*"]
 
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]

@@ -31,7 +31,7 @@ exclude_patterns = [".*"]
 myst_enable_extensions = ["dollarmath"]
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
-smartquotes = False  # they would spoil the primes in formulas
+smartquotes_action = "D"  # dashes alone: curly quotes would spoil the primes in formulas
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
@@ -45,7 +45,6 @@ html_css_files = ["site.css"]
 html_show_copyright = html_copy_source = html_use_index = False
 
 _LINK = re.compile(r"\]\(([^)#]+)\.md\)")
-_MARKUP = re.compile(r"`[^`]*`|(\||(?<=    )[-+](?= ))")
 
 
 def _toctree(pages, caption=""):
@@ -92,13 +91,17 @@ def _complete(app, page, source):
 
 def _as_restructured_text(app, kind, name, thing, options, lines):
     """Convert a plain docstring, in which |∇ρ| is no markup and a colon introduces no type."""
-    example = False
-    for i, line in enumerate(lines):
-        example = bool(line.strip()) and (example or line.lstrip().startswith(">>>"))
-        if not example:
-            lines[i] = _MARKUP.sub(lambda x: f"\\{x[1]}" if x[1] else x[0], line)
+    paragraphs, in_section = [], False
+    for text in "\n".join(lines).split("\n\n"):
+        if not text.startswith(" "):
+            in_section = bool(re.match(r"\w+:\n", text))
+        if text.startswith(" ") and not in_section:  # a formula on its own lines
+            text = f".. code-block:: text\n\n{text}"
+        elif not text.lstrip().startswith(">>>"):
+            text = re.sub(r"`[^`]*`|(\|)", lambda x: r"\|" if x[1] else x[0], text)
+        paragraphs.append(text)
     config = Config(napoleon_use_ivar=True, napoleon_custom_sections=["Returns"])
-    lines[:] = GoogleDocstring(lines, config, what="function").lines()
+    lines[:] = [*GoogleDocstring("\n\n".join(paragraphs), config, what="function").lines(), ""]
 
 
 def _signature(app, kind, name, thing, options, signature, returns):

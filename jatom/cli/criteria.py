@@ -26,7 +26,7 @@ def read_terms(request: Request, texts: list[str], compare_hf: bool) -> dict[str
         if name in WITH_ENERGY and not request.entry.functional:
             cause = "it has no energy_functional"
             raise InputError(f"--criterion {name} with {request.model} is not supported: {cause}")
-    flags = ["--compare-hf"] * compare_hf
+    flags = ["--compare-hf"] if compare_hf else []
     flags += [f"--criterion {name}" for name in ("match-hf", "density") if name in terms]
     if request.settings.scalar_relativistic and flags:
         cause = "hf has no such form"

@@ -104,7 +104,7 @@ def _models() -> str:
     for name, model in MODELS.items():
         words = [
             parameter
-            + "*" * (parameter in model.free)
+            + ("*" if parameter in model.free else "")
             + (f"={model.defaults[parameter]:.4g}" if parameter in model.defaults else "")
             for parameter in model.parameters
         ]

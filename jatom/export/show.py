@@ -108,7 +108,7 @@ def _corrections(out: Recorder, s: Solution) -> None:
     """Add Cowan's corrections, less the relativistic ones if the equation includes them."""
     report = out.report
     plain = not s._orbitals.system.relativistic
-    terms = {"energy_relativistic": ["mass_velocity", "darwin"] * plain}
+    terms = {"energy_relativistic": ["mass_velocity", "darwin"] if plain else []}
     terms["energy_correlation"] = ["correlation"]
     total = report["energy_hf"]
     for whole, parts in terms.items():

@@ -31,7 +31,7 @@ def measures_in(report: Report) -> dict[str, str]:
     """Return the measures that a report has, each with its title and unit."""
     unit = f" ({UNITS[report.attrs['units']].label})"
     held = {name: x for name, x in MEASURES.items() if f"error_{name}" in report.variables}
-    return {name: x.title + unit * bool(x.units) for name, x in held.items()}
+    return {name: x.title + unit if x.units else x.title for name, x in held.items()}
 
 
 def assessment_tables(report: Report) -> Iterator[Table]:

@@ -18,6 +18,8 @@ _NEVER_PRINTED = {"status", "converged", "bound", "hole_status"}
 _OF_A_SEARCH = {"gradient", "curvature", "steps", "path"}
 _ACROSS = ("power", "shell", "other_parameter")  # as a last dimension, these run across the page
 _MOST_SLOPES = 3
+_EQUATIONS = {"dirac": "Dirac equation", "spin": "spin-polarised"}
+_EQUATIONS["scalar_relativistic"] = "scalar-relativistic"
 _EXACT = {"occupation": "g", "s": "g", "power": "g", "fit_weight": "g", "within": "g"}
 _ERRORS = ("error", "delta_error", "relaxed_error", "validation_error", "state_error")
 _ROUGH = {"gradient": ".1e", "curvature": ".4g"} | dict.fromkeys(_ERRORS, ".0e")
@@ -48,14 +50,13 @@ def heading(report: Report) -> str:
     words = [f"{name} = {report[name].flat[0]:.10g}" for name in _constants(report)]
     if floor := json.loads(attrs.get("constants", "{}")).get("floor"):
         words += [f"floor = {floor}"]
-    words += ["Latter tail"] * attrs["latter"] + ["Dirac equation"] * settings.pop("dirac", False)
-    words += ["spin-polarised"] * settings.pop("spin", False)
-    words += ["scalar-relativistic"] * settings.pop("scalar_relativistic", False)
+    words += ["Latter tail"] if attrs["latter"] else []
+    words += [word for option, word in _EQUATIONS.items() if settings.pop(option, False)]
     words += [f"external {attrs['external']}"] if "external" in attrs else []
     grid = settings.pop("grid", {}) | dict.fromkeys(SIZES)  # those are among the parameters
     words += [f"{k} = {v}" for k, v in (settings | grid).items() if v is not None]
     if "criterion" in attrs:
-        words += [f"criterion {attrs['criterion']}"] + ["shared"] * attrs["shared"]
+        words += [f"criterion {attrs['criterion']}"] + (["shared"] if attrs["shared"] else [])
     model = model_name(attrs["model"])
     if attrs["model"] == "Libxc" and "own_model" not in attrs:
         model += f":{json.loads(attrs['constants'])['names']}"
@@ -135,7 +136,7 @@ def _slopes(report: Report) -> Iterator[Column]:
         norm = np.sqrt(np.einsum("ij,ij->i", gradient, gradient))
         yield _column(report, "gradient", norm, " norm")
         return
-    labels = [f"[{name}]" * (len(free) > 1) for name in free]
+    labels = [f"[{name}]" if len(free) > 1 else "" for name in free]
     for i, label in enumerate(labels):
         yield _column(report, "gradient", gradient[:, i], label)
     for i, label in enumerate(labels):

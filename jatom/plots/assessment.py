@@ -31,7 +31,7 @@ def draw_assessment(report: Report) -> Figure:
             axes.plot(Z[rows], errors[rows, i], "o-", color=COLOURS[i], label=name, **size)
         axes.axhline(0, color="0.5", linewidth=0.8)
         style.mark_failed(axes, Z[rows & failed & np.isnan(errors[:, 0])])
-        style.dress(axes, "Z" * int(rows.sum() > _MOST_NAMED), "")
+        style.dress(axes, "Z" if rows.sum() > _MOST_NAMED else "", "")
         axes.set_title(title, fontsize=10)
         if rows.sum() <= _MOST_NAMED:
             axes.set_xticks(Z[rows], atoms[rows], fontsize=8)

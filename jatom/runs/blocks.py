@@ -111,7 +111,7 @@ def _disagreement(old: Arrays, new: Arrays) -> str:
         same = np.isclose(array[both], new[name][both], 1e-9, limit, equal_nan=True)
         if np.mean(same.all(axis=tuple(range(len(cases), same.ndim)))) < 0.75:
             return name
-    return "energy_functional" * ("energy_functional" in new.keys() - old.keys())
+    return "energy_functional" if "energy_functional" in new.keys() - old.keys() else ""
 
 
 class Team(Protocol):
@@ -126,7 +126,7 @@ class Team(Protocol):
         """Yield the number and the result of each block, as it finishes."""
 
 
-class Alone:
+class InProcess:
     """This process, in place of a cluster."""
 
     threads = 0
@@ -142,7 +142,7 @@ def workers(
 ) -> contextlib.AbstractContextManager[Team]:
     """Return a context that gives the scheduler's cluster or, without one, this process."""
     if scheduler is None:
-        return contextlib.nullcontext(Alone())
+        return contextlib.nullcontext(InProcess())
     from jatom.runs.cluster import connected
 
     return connected(scheduler, trace)

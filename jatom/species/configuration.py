@@ -141,7 +141,7 @@ def _words(text: str) -> list[str]:
     if re.search(r"\^[{(]?-", text):
         raise InputError("an occupation cannot be negative; give the electrons that remain")
     # GRASP writes 4d(10,i). Where it splits shells by j, it marks only the lower level.
-    upper = "+" * any(lower for _, lower, _ in _GRASP.findall(text))
+    upper = "+" if any(lower for _, lower, _ in _GRASP.findall(text)) else ""
     text = _GRASP.sub(lambda found: f"{found[1]}{found[2] or upper}{found[3]} ", text)
     text = re.sub(r"\^[{(]([0-9.,]+)[})]", r"\1 ", text)
     text = re.sub(r"\^(?=[0-9])", "", text)

@@ -131,7 +131,7 @@ class Settings:
     @property
     def relativity(self) -> str:
         """The name of the option that makes the equation relativistic, if any does."""
-        return "dirac" if self.dirac else "scalar_relativistic" * bool(self.scalar_relativistic)
+        return next((name for name in ("dirac", "scalar_relativistic") if getattr(self, name)), "")
 
     @property
     def strictness(self) -> float:

@@ -157,7 +157,7 @@ class Fit(Result):
         failed = np.flatnonzero(np.ravel(self._own_status()) != "converged")
         if not len(failed) or not np.ndim(each):
             return np.ravel(each)[0]
-        more = f", and {len(failed) - 1} more" * (len(failed) > 1)
+        more = f", and {len(failed) - 1} more" if len(failed) > 1 else ""
         return f"{np.ravel(each)[failed[0]]} (atom {failed[0]}{more})"
 
     def _own_status(self) -> np.ndarray:
@@ -233,7 +233,7 @@ class Fit(Result):
         if np.size(self.path):
             add("path", self.path, "", "step", "parameter")
         for name, values in (self.history or {}).items():
-            report.add(f"history_{name}", ["check"], values, units * (name != "step"))
+            report.add(f"history_{name}", ["check"], values, "" if name == "step" else units)
         if (other := self.validation) is not None:
             own = other._solved
             columns: dict[str, Any] = {"atom": own.names, "config": own.configs}
@@ -242,7 +242,7 @@ class Fit(Result):
             columns.update(error=other.error, status=other._own_status())
             for name, column in columns.items():
                 if column is not None:
-                    unit = "ha" * name.startswith(("e", "residual"))
+                    unit = "ha" if name.startswith(("energy", "error", "residual")) else ""
                     report.add(f"validation_{name}", ["validation"], column, unit)
 
     def _add_states(self, out: Recorder) -> None:
@@ -253,7 +253,7 @@ class Fit(Result):
             if (each := [getattr(other, attribute) for other in self._others])[0] is not None:
                 values = as_array(np.stack(each, axis=-1))
                 values[self._is_bare()] = blanks((), values.dtype)
-                out.add(f"state_{name}", values, "ha" * (name == attribute), "state")
+                out.add(f"state_{name}", values, "ha" if name == attribute else "", "state")
 
     def _is_bare(self) -> np.ndarray:
         first, second = self._solved, self._others[0]

@@ -116,7 +116,7 @@ def _handle(number: int) -> c_void_p:
 def _field(name: str) -> str:
     """Return a parameter's name in Python: `_a[0]` is `a_0`, and `_lambda` is `lambda_`."""
     name = re.sub(r"\W+", "_", name).strip("_")
-    return name + "_" * keyword.iskeyword(name)
+    return f"{name}_" if keyword.iskeyword(name) else name
 
 
 @cache
@@ -129,7 +129,7 @@ def info(number: int) -> Info:
     parameters: dict[str, float] = {}
     for i in range(xc.xc_func_info_get_n_ext_params(about)):
         field = _field(xc.xc_func_info_get_ext_params_name(about, i).decode())
-        field += f"_{i}" * (field in parameters)
+        field = f"{field}_{i}" if field in parameters else field
         parameters[field] = xc.xc_func_info_get_ext_params_default_value(about, i)
     references = []
     for i in range(5):
@@ -138,9 +138,9 @@ def info(number: int) -> Info:
         text, doi = xc.xc_func_reference_get_ref(paper), xc.xc_func_reference_get_doi(paper)
         references.append(text.decode() + (f", doi:{doi.decode()}" if doi else ""))
     order = max(n for n in range(5) if flags >> n & 1 or not n)
-    causes = ["it is a kinetic-energy functional"] * (kind == "kinetic")
+    causes = ["it is a kinetic-energy functional"] if kind == "kinetic" else []
     causes += [cause for bits, cause in _REFUSED.items() if flags & bits]
-    causes += ["this build of Libxc has no second derivatives of it"] * (order < 2)
+    causes += ["this build of Libxc has no second derivatives of it"] if order < 2 else []
     title, is_hybrid = xc.xc_func_info_get_name(about).decode(), name.startswith("hyb_")
     traits = variables, bool(flags & 1), order, is_hybrid, is_hybrid and bool(flags & _SEPARATED)
     refusal = causes[0] if causes else None

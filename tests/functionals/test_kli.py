@@ -32,6 +32,11 @@ def test_one_orbital_is_exact(model):
     assert_allclose(found.eigenvalues[3], [-1 / 2, -1 / 8], rtol=0, atol=1e-8)
 
 
+def test_kli_holds_an_electron_that_barely_meets_the_core():
+    found, core = solve([Atom("Na", "[Ne] 7i1"), "Na+"], KLI()).energy_hf
+    assert found - core == pytest.approx(-1 / 98, abs=1e-7)  # the level of hydrogen
+
+
 @both
 def test_the_tail_is_that_of_the_highest_shell_s_hole(model):
     """In pʷ that hole has the quadrupole (w - 1)(2/25)⟨r²⟩."""

@@ -14,12 +14,14 @@ from jatom.scf.system import ExchangeTerms, System
 
 
 class KLI(OrbitalDependent):
-    """V = Σ w_a P_a² (u_a + ⟨a|V - u_a|a⟩) / Σ w_a P_a², close to the best local potential.
+    """The potential of Krieger, Li and Iafrate, which is close to the best local one.
+
+        V = Σ w_a P_a² (u_a + ⟨a|V - u_a|a⟩) / Σ w_a P_a²
 
     The occupations w_a and the orbitals' exchange potentials u_a are those of `SlaterAverage`. The
     constant ⟨a|V - u_a|a⟩ is 0 for the highest occupied level of each spin, so V falls off as -1/r.
-    Its `energy_functional` is `energy_hf`, which its orbitals make nearly stationary. Krieger, Li
-    and Iafrate, Phys. Rev. A 45, 101 (1992).
+    Its `energy_functional` is `energy_hf`, which its orbitals make nearly stationary. It is from
+    Phys. Rev. A 45, 101 (1992).
 
     >>> round(float(solve("Ne", KLI()).energy_hf), 5)  # Ryabinkin, Kananenka and Staroverov (2013)
     -128.54483
@@ -32,12 +34,20 @@ class Shifted(Averaged):
         self, system: System, terms: ExchangeTerms, channels: Channels, V: Lanes, levels: Levels
     ) -> Lanes:
         slater, each, felt, shares, highest = self.average(system, terms, channels, V, levels)
-        spins = jnp.stack(system.by_spin(), axis=1) != 0
-        is_free = jnp.any(spins & ~highest, axis=1)
-        coupling = (spins @ spins.T & is_free[:, None]) * ((each * system.mesh.dr).T @ shares)
-        gaps = is_free * system.mesh.integrate(system.on_lanes(slater) * each - felt)
-        # Diagonally dominant, even if the highest orbital has left the others, so needs no pivot.
-        matrix = (1 + 1e-14) * jnp.eye(len(gaps)) - coupling
+        spins, lanes = jnp.stack(system.by_spin(), axis=1) != 0, jnp.arange(len(highest))
+        # The constants are found against the lowest level's, from sums over the other shells. So
+        # nothing cancels where the highest orbital barely meets those.
+        lowest = jnp.argmin(jnp.where(spins, levels.energy[:, None], jnp.inf), axis=0)
+        is_free = jnp.any(spins & (lanes[:, None] != lowest), axis=1, keepdims=True)
+        others = is_free & spins @ spins.T & (lanes[:, None] != lanes)
+        weighted = system.mesh.dr * shares
+        coupling, crossed = others * (each.T @ weighted), weighted.T @ felt
+        gaps = (others * (crossed - crossed.T)) @ system.occupations
+        coupling *= system.occupations
+        # Diagonally dominant, even if unbound orbitals have left the others, so it needs no pivot.
+        diagonal = (1 + 1e-14) * jnp.sum(coupling, axis=1) + jnp.where(is_free[:, 0], 1e-30, 1)
+        matrix = jnp.diag(diagonal) - coupling
         solvers = [lambda _, b, m=m: solve_symmetric(m, b)[0] for m in (matrix, matrix.T)]
         constants = lax.custom_linear_solve(lambda x: matrix @ x, gaps, *solvers)
-        return slater + shares @ (constants[:, None] * spins)
+        steps = spins * (constants[:, None] - constants @ highest)
+        return slater + shares @ (system.occupations[:, None] * steps)

@@ -23,12 +23,14 @@ _FAINT = 1e-16
 
 
 class SlaterAverage(OrbitalDependent):
-    """V = Σ w_a P_a² u_a / Σ w_a P_a², the potential of the averaged exchange hole.
+    """Slater's potential of the averaged exchange hole, which all orbitals of one spin share.
+
+        V = Σ w_a P_a² u_a / Σ w_a P_a²
 
     Shell a holds w_a electrons, and u_a P_a is the exchange operator of the configuration average
-    applied to its orbital. With `spin`, each spin has its own sums. V falls off as -1/r, and for
-    the uniform gas it is Xα at α = 1. Its `energy_functional` is `energy_hf`, which its orbitals do
-    not make stationary. Slater, Phys. Rev. 81, 385 (1951).
+    applied to its orbital. V falls off as -1/r, and for the uniform gas it is Xα at α = 1. Its
+    `energy_functional` is `energy_hf`, which its orbitals do not make stationary. It is from
+    Slater, Phys. Rev. 81, 385 (1951).
 
     >>> round(float(solve("He", SlaterAverage()).energy_hf), 6)  # for 1s², it is Hartree-Fock
     -2.86168
@@ -41,7 +43,7 @@ class Average(NamedTuple):
     potential: Lanes  # the mean
     densities: Lanes  # of one electron in each lane
     felt: Lanes  # u_a times that
-    shares: Lanes  # of each lane in the density of its spin
+    shares: Lanes  # of that electron in the density of its spin
     highest: Array  # [lane, spin]: whether it is the highest occupied level of that spin
 
 
@@ -76,8 +78,7 @@ class Averaged(PotentialScheme):
         whole = density**2 + (_FAINT * jnp.minimum(mesh.r, 1.0) ** 4) ** 2
         inverse = density / whole
         potential = far + (felt @ w - far * density) * inverse
-        shares = system.occupations * each * system.on_lanes(inverse)
-        return Average(potential, each, felt, shares, highest)
+        return Average(potential, each, felt, each * system.on_lanes(inverse), highest)
 
     def xc_energy(self, system: System, field: Field, exact: Exchanges) -> Scalar:
         return exact.average

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from jatom.radial.flow import choose
@@ -65,7 +65,8 @@ class Trend(NamedTuple):
     def at(self, x: Array) -> Array:
         """Return the start for other parameters, to first order along the last move."""
         share = (x - self.x) @ self.move / (self.move @ self.move + 1e-300)
-        return self.start + jnp.clip(share, -2.0, 2.0) * self.change
+        # Stored, since each kernel that takes a part would otherwise compute it anew.
+        return lax.optimization_barrier(self.start + jnp.clip(share, -2.0, 2.0) * self.change)
 
     def after(self, x: Array, start: Array) -> "Trend":
         """Return the trend with another evaluation."""

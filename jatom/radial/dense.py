@@ -10,7 +10,7 @@ from jatom.backend.routines import Routine
 from jatom.backend.width import is_wide
 from jatom.radial.kernels import one_kernel
 
-_MOST_UNROLLED = 16
+_MOST_BY_ENTRIES, _MOST_UNROLLED = 6, 16
 
 
 def solve_symmetric(matrix: Array, vector: Array) -> tuple[Array, Array]:
@@ -18,6 +18,8 @@ def solve_symmetric(matrix: Array, vector: Array) -> tuple[Array, Array]:
 
     There is no pivoting, so the solution is to be trusted only if it is.
     """
+    if is_wide() and len(vector) <= _MOST_BY_ENTRIES:
+        return _by_entries([[*row, b] for row, b in zip(matrix, vector, strict=True)])
     table = jnp.column_stack([matrix, vector])
     if is_wide() and len(table) <= _MOST_UNROLLED:
         table = _eliminate(table, unroll=True)
@@ -25,6 +27,17 @@ def solve_symmetric(matrix: Array, vector: Array) -> tuple[Array, Array]:
         table = _ELIMINATION(table)
     pivots = jnp.diagonal(table)
     return table[:, -1] / pivots, jnp.all(pivots > 0)
+
+
+def _by_entries(rows: list[list[Array]]) -> tuple[Array, Array]:
+    """Solve by Gauss's elimination, entry by entry, which a GPU fuses into one kernel."""
+    (pivot, *top), *below = rows
+    if not below:
+        return (top[0] / pivot)[None], pivot > 0
+    lower = [[x - row[0] / pivot * y for x, y in zip(row[1:], top, strict=True)] for row in below]
+    rest, is_positive = _by_entries(lower)
+    first = (top[-1] - sum(map(jnp.multiply, top[:-1], rest))) / pivot
+    return jnp.stack([first, *rest]), is_positive & (pivot > 0)
 
 
 def _eliminate(table: Array, unroll: bool = False) -> Array:

@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from jatom.backend.width import is_wide
 from jatom.radial.equation import Channels
 from jatom.radial.mesh import Lanes, PerLane, total
 from jatom.radial.recurrences import factorise, solve_factorised
@@ -45,10 +46,15 @@ class Green(NamedTuple):
         zeros, shape = jnp.zeros_like(like), jax.eval_shape(lambda: factorise(like, like[0])).shape
         return cls(jnp.zeros(shape), zeros, zeros)
 
+    def compact(self) -> "Green":
+        """Return it in single precision on a GPU, which then reads half the bytes in each pass."""
+        return Green(*(x.astype(jnp.float32) for x in self)) if is_wide() else self
+
     def levels_below(self) -> Array:
         """Return the number of levels below the energy, by Sturm's count."""
         return total(jnp.where(self.factors[: len(self.b)] < 0, 1.0, 0.0))
 
     def __call__(self, weighted: Lanes) -> Lanes:
         """Return the solution of (H - ε)y = f, from f dr."""
-        return self.b * solve_factorised(self.factors, self.b * weighted) - self.a * weighted
+        a, b = self.a.astype(float), self.b.astype(float)
+        return b * solve_factorised(self.factors, b * weighted) - a * weighted

@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from jatom.backend.width import is_wide
 from jatom.radial.equation import Channels
 from jatom.radial.flow import branch, choose
 from jatom.radial.green import Green
@@ -34,11 +35,12 @@ class Newton(NamedTuple):
 
     @classmethod
     def at(
-        cls, channels: Channels, V: Lanes, levels: Levels, lost: Array | bool = False
+        cls, channels: Channels, V: Lanes, levels: Levels, lost: Array | None = None
     ) -> "Newton":
         """Return the Newton solver at these levels.
 
-        A `lost` lane has no usable P, so it takes a bump on its classically allowed region.
+        A `Track` says which lanes are `lost`, and keeps a compact solver. Such a lane has no usable
+        P, so it takes a bump on its classically allowed region.
         """
         P, energy = levels
         # Right on a level G is singular, and would amplify rounding. Numerov's lie a little low.
@@ -47,8 +49,10 @@ class Newton(NamedTuple):
         if channels.c is not None:
             tangent = -jnp.ones_like(energy)
             source = jax.jvp(lambda e: channels.residual(V, P, e), (energy,), (tangent,))[1]
-        bump = jnp.maximum(-channels.normal_form(V, above), 1e-100)
-        source = jnp.where(lost, bump, source) * channels.mesh.dr
+        if lost is not None:
+            bump = jnp.maximum(-channels.normal_form(V, above), 1e-100)
+            green, source = green.compact(), jnp.where(lost, bump, source)
+        source *= channels.mesh.dr
         shift = green(source)
         return cls(green, shift, total(shift * source))
 
@@ -78,14 +82,14 @@ def _search(
 ) -> PerLane:
     """Return the energies of the `lost` levels, by narrowing a bracket on their node counts.
 
-    The other lanes are lent to them, so that a lone level gains several bits at a step.
+    On a CPU the other lanes are lent to them, so that a lone level gains several bits at a step.
     """
     lanes, wanted = jnp.arange(len(nodes)), jnp.sum(lost)
-    cuts = lax.div(len(nodes), jnp.maximum(wanted, 1))
+    cuts = 1 if is_wide() else lax.div(len(nodes), jnp.maximum(wanted, 1))
     serves = lost & (lax.div(lanes, cuts)[:, None] == jnp.cumsum(lost) - 1)  # [probe, level]
 
     def lent(x: Array) -> Array:
-        return jnp.sum(jnp.where(serves, x[..., None, :], 0.0), axis=-1)
+        return x if is_wide() else jnp.sum(jnp.where(serves, x[..., None, :], 0.0), axis=-1)
 
     own = {name: getattr(channels, name) for name in ("kappa", "decay", "orbital")}
     probes = channels._replace(**jax.tree.map(lent, own))
@@ -93,9 +97,11 @@ def _search(
 
     def narrow(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
         low, width = bracket[0], bracket[1] / (cuts + 1)
-        energy = _SHALLOW * jnp.sinh(lent(low) + (lax.rem(lanes, cuts) + 1) * lent(width))
+        place = 1 if is_wide() else lax.rem(lanes, cuts) + 1
+        energy = _SHALLOW * jnp.sinh(lent(low) + place * lent(width))
         under = Green.at(probes, V, energy).levels_below() <= nodes
-        return low + width * jnp.sum(serves & under[:, None], axis=0), width
+        below = under.astype(int) if is_wide() else jnp.sum(serves & under[:, None], axis=0)
+        return low + width * below, width
 
     steps = jnp.where(wanted > 0, jnp.ceil(bits / jnp.log2(cuts + 1.0) - 1e-9), 0).astype(int)
     low, high = (jnp.arcsinh(end / _SHALLOW) for end in window)
@@ -115,7 +121,7 @@ class Track(NamedTuple):
     def begin(cls, levels: Levels) -> "Track":
         """Return a track that starts from known levels. An energy of 0 marks a missing orbital."""
         P, energy = levels
-        newton = Newton(Green.blank(P), jnp.zeros_like(P), jnp.ones_like(energy))
+        newton = Newton(Green.blank(P).compact(), jnp.zeros_like(P), jnp.ones_like(energy))
         return cls(levels, newton, jnp.where(energy == 0, 1.0, 0.5), jnp.array(0))
 
     @property
@@ -129,7 +135,7 @@ class _Footing(NamedTuple):
     """What a Newton step starts from."""
 
     residual: Lanes  # times dr
-    energy: PerLane  # at which the Jacobian was taken, if it is new
+    energy: PerLane  # Rayleigh's quotient, or what a search has found
     newton: Newton
     on_track: Array  # for each lane: the nearest level has the right number of nodes
 
@@ -147,11 +153,11 @@ def follow(
     # It gives the residual: left outside the branch, XLA would compute that anew for every use.
     def keep() -> _Footing:
         residual = channels.residual(V, P, energy) * channels.mesh.dr
-        return _Footing(residual, energy, track.newton, ~lost)
+        return _Footing(residual, energy + total(P * residual), track.newton, ~lost)
 
     def renew(old: _Footing) -> _Footing:
         found = _search(channels, V, nodes, window, lost, 10 + 4 * track.tries)
-        better = jnp.where(lost, found, jnp.maximum(energy + total(P * old.residual), window[0]))
+        better = jnp.where(lost, found, jnp.maximum(old.energy, window[0]))
         newton = Newton.at(channels, V, Levels(P, better), lost)
         nearest = newton.green.levels_below() - jnp.where(newton.overlap < 0, 1.0, 0.0)
         return _Footing(old.residual, better, newton, nearest == nodes)
@@ -159,7 +165,11 @@ def follow(
     residual, found, newton, on_track = branch(live & (track.effort > 1), keep, renew)
     change = newton.step(residual)
     # A lost lane takes a step of inverse iteration in place of Newton's.
-    levels = choose(lost, Levels(newton.shift, found), Levels(P + change.P, energy + change.energy))
+    levels = choose(
+        lost,
+        Levels(newton.shift, found),
+        Levels(P + change.P, energy + change.energy),
+    )
     moved = jnp.sqrt(channels.mesh.integrate(change.P**2))
     moved = jnp.where(lost, 0.5, jnp.where(on_track & (moved < 1), moved, 1.0))
     tries = jnp.where(jnp.any(moved > _LONG), lax.rem(track.tries + 1, _MOST_TRIES), 0)

@@ -47,18 +47,21 @@ def solve(factors: Array, f: Array) -> Array:
 
     def level(depth: int, pivots: Array, coupling: Array, couplings: Array, f: Array) -> Array:
         if len(f) == 1:
-            return pivots * f
+            return pivots.astype(float) * f
         (kept, dropped), (left, right) = _halves(f), _halves(coupling)
         count, gone = len(kept), len(dropped)
-        pivot, left = pivots[:gone], left[:gone]
+        pivot, left, right = (x.astype(float) for x in (pivots[:gone], left[:gone], right))
         alone = pivot * dropped
         reduced = kept + shifted(left * alone, 0, count) + shifted(right * alone, 1, count)
         reduced = _stored(depth, reduced)
         even = level(depth + 1, pivots[gone:], couplings[:count], couplings[count:], reduced)
         odd = pivot * (dropped + left * even[:gone] + right * shifted(even, -1, gone))
-        if count == 1:
-            return jnp.concatenate([even, odd])
-        both = jnp.stack([even, shifted(odd, 0, count)], axis=1)
-        return both.reshape(2 * count, *f.shape[1:])[: len(f)]
+        return _spaced(even, 0, len(f)) + _spaced(odd, 1, len(f))
 
     return level(0, factors[: len(f)], jnp.ones_like(f), factors[len(f) :], f)
+
+
+def _spaced(x: Array, first: int, length: int) -> Array:
+    """Return zeros, with x in every other row from the `first`."""
+    rows = first, length - first - 2 * len(x) + 1, 1
+    return lax.pad(x, 0.0, [rows] + [(0, 0, 0)] * (x.ndim - 1))

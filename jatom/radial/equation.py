@@ -34,6 +34,7 @@ class Channels(NamedTuple):
     walls: tuple[Column, Column]  # the parts of `barrier`
     c: Scalar | None  # the speed of light; None for the Schrödinger equation
     orbital: PerLane | None  # l(l + 1), for the scalar-relativistic equation alone
+    known: tuple[Lanes, Lanes] | None = None  # orbitals whose `slope` is at hand, and that slope
 
     @classmethod
     def build(
@@ -73,9 +74,15 @@ class Channels(NamedTuple):
 
     def slope(self, P: Lanes) -> Lanes:
         """Return P' + κP/r."""
+        if self.known is not None and P is self.known[0]:
+            return self.known[1]
         mesh = self.mesh
         slope = self._differences(1, P) * (1 / self.root)
         return slope + (mesh.bend / (2 * mesh.dr) + self.kappa * (1 / mesh.r)) * P
+
+    def knowing(self, P: Lanes, slope: Lanes | None) -> "Channels":
+        """Return the channels, which will not compute the slope of this very array again."""
+        return self if slope is None else self._replace(known=(P, slope))
 
     def small(self, V: Lanes, P: Lanes, energy: PerLane) -> Lanes:
         """Return q = (P' + κP/r) / 2M."""

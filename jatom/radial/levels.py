@@ -62,13 +62,18 @@ class Newton(NamedTuple):
         return Levels(energy * self.shift - self.green(weighted_residual), energy)
 
 
-def normalise(channels: Channels, V: Lanes, levels: Levels) -> Levels:
-    norm = channels.mesh.integrate(channels.density(V, *levels))
-    return Levels(levels.P * lax.rsqrt(norm), levels.energy)
+def normalise(channels: Channels, V: Lanes, levels: Levels) -> tuple[Levels, Lanes | None]:
+    """Return the levels with norm 1 and, if the equation is relativistic, the slope of P."""
+    P, energy = levels
+    slope = None if channels.c is None else channels.slope(P)
+    scale = lax.rsqrt(channels.mesh.integrate(channels.knowing(P, slope).density(V, P, energy)))
+    return Levels(P * scale, energy), None if slope is None else slope * scale
 
 
-def refine(channels: Channels, V: Lanes, levels: Levels, newton: Newton) -> Levels:
-    """Return the levels after one Newton step. Eigenstates stay fixed even if `newton` is stale."""
+def refine(
+    channels: Channels, V: Lanes, levels: Levels, newton: Newton
+) -> tuple[Levels, Lanes | None]:
+    """Return `normalise` after one Newton step. Eigenstates stay, even if `newton` is stale."""
     change = newton.step(channels.residual(V, *levels) * channels.mesh.dr)
     return normalise(channels, V, Levels(levels.P + change.P, levels.energy + change.energy))
 
@@ -113,16 +118,18 @@ class Track(NamedTuple):
     """Levels that are followed from one potential to the next."""
 
     levels: Levels
+    slope: Lanes | None  # as `normalise` gives it
     newton: Newton
     moved: PerLane  # the length of the last step; 1 for a lane that is lost
     tries: Array  # the steps taken in this potential; 0 once the levels have arrived in it
 
     @classmethod
-    def begin(cls, levels: Levels) -> "Track":
+    def begin(cls, channels: Channels, levels: Levels) -> "Track":
         """Return a track that starts from known levels. An energy of 0 marks a missing orbital."""
         P, energy = levels
         newton = Newton(Green.blank(P).compact(), jnp.zeros_like(P), jnp.ones_like(energy))
-        return cls(levels, newton, jnp.where(energy == 0, 1.0, 0.5), jnp.array(0))
+        slope = None if channels.c is None else channels.slope(P)
+        return cls(levels, slope, newton, jnp.where(energy == 0, 1.0, 0.5), jnp.array(0))
 
     @property
     def effort(self) -> Array:
@@ -149,6 +156,7 @@ def follow(
     nodes is searched for again, within the `window`. Unless `live`, nothing changes.
     """
     (P, energy), lost = track.levels, live & (track.moved >= 1)
+    channels = channels.knowing(P, track.slope)
 
     # It gives the residual: left outside the branch, XLA would compute that anew for every use.
     def keep() -> _Footing:
@@ -174,6 +182,6 @@ def follow(
     moved = jnp.where(lost, 0.5, jnp.where(on_track & (moved < 1), moved, 1.0))
     tries = jnp.where(jnp.any(moved > _LONG), lax.rem(track.tries + 1, _MOST_TRIES), 0)
 
-    new = normalise(channels, V, levels), moved, tries
-    levels, moved, tries = choose(live, new, (track.levels, track.moved, track.tries))
-    return Track(levels, newton, moved, tries)
+    new = *normalise(channels, V, levels), moved, tries
+    levels, slope, moved, tries = choose(live, new, (*track[:2], track.moved, track.tries))
+    return Track(levels, slope, newton, moved, tries)

@@ -97,7 +97,7 @@ def test_levels_of_the_oscillator(either_path):
     channels = Channels.build(mesh, -l - 1, l + 1, None)
     window = -np.ones(5), 100.0
     step = jax.jit(lambda track: follow(channels, mesh.r**2 / 2, track, nodes, window, True))
-    track = Track.begin(Levels(jnp.zeros((256, 5)), jnp.zeros(5)))
+    track = Track.begin(channels, Levels(jnp.zeros((256, 5)), jnp.zeros(5)))
     for _ in range(7):
         track = step(track)
     assert_allclose(track.levels.energy, 2 * nodes + l + 1.5, atol=1e-9)

@@ -35,7 +35,8 @@ class PotentialScheme(Scheme):
         def update(x: Iterate, live: Array) -> Step:
             V, (track, bound_for) = bare + system.on_lanes(x.mixed / metric), x.carried
             track = follow(channels, V, track, system.nodes, system.window, live)
-            mixed = self.screening(system, terms, channels, V, track.levels) * metric
+            known = channels.knowing(track.levels.P, track.slope)
+            mixed = self.screening(system, terms, known, V, track.levels) * metric
             bound, arrived = track.levels.energy < system.threshold, track.tries == 0
             # A Newton step leaves about a hundredth of itself to be done.
             moved = jnp.where((system.occupations > 0) | bound, track.moved, 0.0)
@@ -44,7 +45,9 @@ class PotentialScheme(Scheme):
             return Step(Iterate(mixed, (track, bound_for)), error / control.tolerance, arrived)
 
         screening, levels = self.initial_guess(system) if guess is None else guess
-        first = Iterate(screening * metric, (Track.begin(levels), jnp.zeros_like(system.n)))
+        first = Iterate(
+            screening * metric, (Track.begin(channels, levels), jnp.zeros_like(system.n))
+        )
         (mixed, (track, bound_for)), error, count = find_fixed_point(
             update, first, _MIXER, control.max_iterations, lambda carried: carried[0].effort
         )
@@ -78,7 +81,8 @@ def _prepare(converged: _Inputs) -> Update:
     def update(inputs: _Inputs, x: Iterate) -> Iterate:
         (scheme, system), (potential, levels) = inputs[:2], _unpack(x, units)
         channels, V = system.channels(), system.potential(potential)
-        levels = refine(channels, V, levels, newton)
+        levels, slope = refine(channels, V, levels, newton)
+        channels = channels.knowing(levels.P, slope)
         return _pack(Field(scheme.screening(system, terms, channels, V, levels), levels), units)
 
     return update

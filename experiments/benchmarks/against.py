@@ -20,7 +20,8 @@ CALLS = {
     "Dirac LDA, 92 atoms": "jatom.solve(table, jatom.LDA(), dirac=True).iterations",
     "Hartree–Fock, 36 atoms": "jatom.solve(table[:36], jatom.HartreeFock()).iterations",
     "Sweep, 48 values, 34 atoms": "jatom.sweep(table[2:36], scan=scan).converged",
-    "Xα fit, 36 atoms": "jatom.fit(table[:36], jatom.XAlpha()).steps",
+    "Xα fit, 92 atoms": "jatom.fit(table, jatom.XAlpha()).steps",
+    "Shared Lindgren fit, 34 atoms": "jatom.fit(table[2:36], jatom.Lindgren(), shared=True).steps",
 }
 COMMANDS = ["--help", "solve Ar", "fit Ar", "fit 1-92"]
 WORKER = """

@@ -7,7 +7,8 @@ import jax
 from jax import Array, lax
 
 from jatom.fits.starts import begun_at
-from jatom.observables.solution import Solution, solve_from, with_error
+from jatom.observables.solution import Solution
+from jatom.observables.solving import solve_from, with_error
 from jatom.scf.problem import Problem
 from jatom.scf.solver import Case
 

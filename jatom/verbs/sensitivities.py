@@ -19,7 +19,8 @@ from jatom.errors import InputError
 from jatom.fits.parameters import arrays_in, from_vector, places, to_vector
 from jatom.models.base import Model
 from jatom.observables.integrals import moment
-from jatom.observables.solution import Solution, solve_case
+from jatom.observables.solution import Solution
+from jatom.observables.solving import solve_case
 from jatom.optimise.optimum import shift_of_minimum
 from jatom.scf.layout import lay_out
 from jatom.scf.meshes import Refinement

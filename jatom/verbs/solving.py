@@ -22,7 +22,8 @@ from jatom.models.base import Model
 from jatom.models.evaluation import anonymous
 from jatom.models.fields import as_number, check_finite
 from jatom.observables.result import Origin, require_float64
-from jatom.observables.solution import Solution, solve_case, trim
+from jatom.observables.solution import Solution, trim
+from jatom.observables.solving import solve_case
 from jatom.scf.external import External, as_module
 from jatom.scf.implicit import frozen
 from jatom.scf.problem import Problem

@@ -21,7 +21,7 @@ from jatom.batch.refining import refine
 from jatom.batch.runner import Kernel, is_compiled, run
 from jatom.fits.starts import has_one_solution
 from jatom.observables.result import QUANTITIES
-from jatom.observables.solution import solve_from, with_error
+from jatom.observables.solving import solve_from, with_error
 from jatom.radial.flow import choose
 from jatom.runs.checkpoint import Arrays
 from jatom.runs.plan import Block

@@ -70,16 +70,16 @@ class Training:
         members, first = self._begin(members, x, True)
         self.saved.agree(first.values)
         while True:
-            search = _joined(search, self._search(members, first, x))
+            used = first.ok & (members.weights > 0)
+            search = _joined(search, self._search(members, first, used, x))
             x, self._steps = search.best.x, int(search.steps)
-            last = self._final(members, x)
+            starts = first.starts.copy()
+            starts[used] = self._members.starts
+            last = self._final(members._replace(starts=starts), x)
             changed = last.ok & (~first.ok | np.any(last.meshes != members.meshes, axis=1))
             if not changed.any() or self.batch_size or search.outcome == Outcome.STEP_LIMIT:
                 break
-            members, first = (
-                members._replace(meshes=last.meshes),
-                last._replace(starts=first.starts),
-            )
+            members, first = members._replace(meshes=last.meshes), last
 
         if self.batch_size and search.steps and (len(x) > FEW or not np.all(last.ok[first.ok])):
             # The last minibatch cannot say that all have converged, and no other test was made.
@@ -108,8 +108,7 @@ class Training:
             members, x, self.team, self.objective.settings.accuracy, keep=True
         )
 
-    def _search(self, members: Members, first: Total, x: Numbers) -> Search:
-        used = first.ok & (members.weights > 0)
+    def _search(self, members: Members, first: Total, used: np.ndarray, x: Numbers) -> Search:
         self._members = members._replace(starts=first.starts).take(used)
         self._first = first.values[used]
         self._last = np.asarray(x).tobytes(), self._first, first.gradient

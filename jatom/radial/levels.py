@@ -142,7 +142,7 @@ class _Footing(NamedTuple):
     """What a Newton step starts from."""
 
     residual: Lanes  # times dr
-    energy: PerLane  # Rayleigh's quotient, or what a search has found
+    energy: PerLane  # at which the Jacobian was taken, if it is new
     newton: Newton
     on_track: Array  # for each lane: the nearest level has the right number of nodes
 
@@ -161,11 +161,12 @@ def follow(
     # It gives the residual: left outside the branch, XLA would compute that anew for every use.
     def keep() -> _Footing:
         residual = channels.residual(V, P, energy) * channels.mesh.dr
-        return _Footing(residual, energy + total(P * residual), track.newton, ~lost)
+        return _Footing(residual, energy, track.newton, ~lost)
 
     def renew(old: _Footing) -> _Footing:
         found = _search(channels, V, nodes, window, lost, 10 + 4 * track.tries)
-        better = jnp.where(lost, found, jnp.maximum(old.energy, window[0]))
+        rayleigh = energy + total(P * old.residual)
+        better = jnp.where(lost, found, jnp.maximum(rayleigh, window[0]))
         newton = Newton.at(channels, V, Levels(P, better), lost)
         nearest = newton.green.levels_below() - jnp.where(newton.overlap < 0, 1.0, 0.0)
         return _Footing(old.residual, better, newton, nearest == nodes)

@@ -36,7 +36,7 @@ def test_a_shared_fit_continues_and_resumes_at_any_step(tmp_path, monkeypatch):
     monkeypatch.setattr(members, "run", counted)
     monkeypatch.setattr(training, "_SECONDS", 0)
     whole = fit("Be,Ne", Lindgren(), shared=True)
-    assert max(passes[1:-1]) < passes[0] and np.mean(passes[1:-1]) < 0.75 * passes[0]
+    assert max(passes[1:]) < passes[0] and np.mean(passes[1:]) < 0.75 * passes[0]
 
     def stop(*_):
         raise KeyboardInterrupt

@@ -53,7 +53,7 @@ def refreshed(page: Path) -> str:
         if language != "python":
             return block[0]
         with _captured() as printed:
-            exec(compile(code, page.name, "exec"), names)
+            exec(compile(code, f"<a block of {page.name}>", "exec"), names)
         output = shown if agree(shown, printed.getvalue()) else _tidy(printed.getvalue())
         return f"```python\n{code}```\n" + (f"\n```output\n{output}```\n" if output else "")
 

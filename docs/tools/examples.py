@@ -70,8 +70,8 @@ def _run_commands(session: str) -> Iterator[str]:
             status = main(arguments)
         if program != "jatom" or status != (int(expected[1]) if expected else 0):
             raise RuntimeError(f"{line}ended with status {status}:\n{printed.getvalue()}")
-        # Tables have six decimals, which is more than a fit or an energy in eV can keep.
-        found, slack = printed.getvalue(), 2e-5 if {"fit", "ev"} & {*arguments} else 0.0
+        # The tables of a fit, of an assessment and in eV have more decimals than are accurate.
+        found, slack = printed.getvalue(), 2e-5 if {"fit", "assess", "ev"} & {*arguments} else 0.0
         yield line + (shown if agree(shown, found, slack) else _tidy(found))
 
 
@@ -165,7 +165,8 @@ def main() -> None:
         if page == TUTORIAL:
             page.with_suffix(".ipynb").write_text(notebook(after), encoding="utf-8")
         verdict = "unchanged" if after == before else "refreshed"
-        print(f"{page.name}: {verdict}, {time.perf_counter() - start:.0f} s", flush=True)
+        seconds = time.perf_counter() - start
+        print(f"{os.path.relpath(page)}: {verdict}, {seconds:.0f} s", flush=True)
 
 
 if __name__ == "__main__":

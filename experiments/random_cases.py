@@ -14,6 +14,7 @@ MODELS: dict[str, Callable[[Draw], jatom.Model]] = {
     "Xαβ": lambda draw: jatom.XAlphaBeta(draw(0.6, 0.75), draw(0.001, 0.005)),
     "Lindgren": lambda draw: jatom.Lindgren(draw(0.7, 0.95), draw(1.0, 1.25)),
     "Learned": lambda draw: jatom.Learned(),
+    "Asymptotic": lambda draw: jatom.Asymptotic(),
     "LDA": lambda draw: jatom.LDA(),
     "KS-XC": lambda draw: jatom.KSXC(),
     "B88": lambda draw: jatom.B88(draw(0.003, 0.005)),

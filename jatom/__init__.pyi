@@ -36,6 +36,7 @@ from jatom.functionals.orbital.hartree_fock import HartreeFock as HartreeFock
 from jatom.functionals.orbital.hx import HX as HX
 from jatom.functionals.orbital.kli import KLI as KLI
 from jatom.functionals.orbital.slater_average import SlaterAverage as SlaterAverage
+from jatom.functionals.slater.asymptotic import Asymptotic as Asymptotic
 from jatom.functionals.slater.bj import BJ as BJ
 from jatom.functionals.slater.learned import Learned as Learned
 from jatom.functionals.slater.lindgren import Lindgren as Lindgren

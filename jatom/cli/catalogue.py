@@ -27,6 +27,9 @@ _CAM = _LC | {"exact_exchange": 0.19, "long_range_exchange": 0.46, "ac": 0.81}
 _SCAN, _WHOLE = {"k1": 0.065, "h0": 1.174, "a1": 4.9479}, {"correlation": 1.0}
 _LEARNED = {"alpha": 0.5444, "bend": 0.6622, "few": 0.5613, "steep": 0.4203, "outer": 0.1782}
 _LEARNED |= {"core": 0.1432, "k0": 0.8311, "s0": 2.456, "width": 2.405}
+_ASYMPTOTIC = {"alpha": 0.5124, "core": 0.1591, "width": 34.4, "outer": 0.1879, "few": 0.5056}
+_ASYMPTOTIC |= {"steep": 0.6031, "bend": 0.479, "thin": 18.41, "many": 0.4545, "dilute": 0.1815}
+_ASYMPTOTIC |= {"ion": 0.7249, "cut": 0.3342, "anion": 0.03481, "soft": 2.181, "s0": 2.432}
 
 MODELS = {
     "xalpha": Entry("XAlpha", {"alpha": 2 / 3}, ("alpha",)),
@@ -39,6 +42,7 @@ MODELS = {
     ),
     "lindgren": Entry("Lindgren", {"C": 0.8, "n": 1.15, "m": 1.0}, ("C", "n")),
     "learned": Entry("Learned", _LEARNED, ("alpha",), functional=False),
+    "asymptotic": Entry("Asymptotic", _ASYMPTOTIC, ("alpha",), functional=False),
     "lda": Entry("LDA", {}),
     "ksxc": Entry("KSXC", {}),
     "b88": Entry("B88", {"beta": 0.0042}, ("beta",)),

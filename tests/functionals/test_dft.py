@@ -89,7 +89,7 @@ def test_becke_johnson_is_exact_for_one_electron():
 @pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
-    ["BLYP", "PBE0", "BJ", "Learned"]
+    ["BLYP", "PBE0", "BJ", "Learned", "Asymptotic"]
     + [pytest.param(name, marks=pytest.mark.exhaustive) for name in ("B3LYP", "RSCAN", "R2SCAN")],
 )
 def test_derivatives_by_every_parameter_in_both_modes(name):

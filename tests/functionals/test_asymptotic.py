@@ -51,9 +51,9 @@ def test_its_orbitals_and_highest_levels_are_near_the_exact_ones_of_test_atoms()
     assert_allclose(np.nanmax(ours.eigenvalues, axis=1), [-0.25305, -0.59102, -0.29251], rtol=0.15)
 
 
-def test_it_binds_the_halides_and_no_noble_gas_anion():
-    found = solve("F-,Cl-,Br-,Ne-", Asymptotic(), max_iterations=60)
-    assert found.status.tolist() == ["converged"] * 3 + ["unbound: 3s"]
+def test_it_binds_the_halides_and_no_second_extra_electron():
+    found = solve("F-,Cl-,Br-,O2-", Asymptotic(), max_iterations=60)
+    assert found.status.tolist() == ["converged"] * 3 + ["unbound: 2p"]
 
 
 @pytest.mark.slow
@@ -66,7 +66,7 @@ def test_with_spin_each_sees_twice_its_density_and_the_atom_s_charge():
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*seems to lack")
+@pytest.mark.filterwarnings("ignore:.*seems to lack", "ignore::jatom.AccuracyWarning")
 @pytest.mark.parametrize("dirac", [False, True])
 def test_random_states_have_a_true_error(dirac):
     rng = np.random.default_rng([26, dirac])

@@ -23,7 +23,7 @@ class Asymptotic(Model):
     b = (ln ρ)''/√((4 + 4k² + (ln ρ)'²)² + (ln ρ)''²). Far from N electrons, one of them sees the
     charge z = Z - N + 1. With `spin`, z stays the atom's. V is not the derivative of an energy, so
     there is no `energy_functional`. The form is jatom's own, and its defaults come from
-    `python -m experiments.studies.asymptotic`.
+    `python -m experiments.studies.asymptotic`. It binds anions too readily, even Ne⁻.
 
     >>> round(float(solve("Cl-", Asymptotic()).eigenvalues[-1]), 1)  # Hartree-Fock's is -0.150
     -0.2

@@ -6,6 +6,7 @@ from typing import ClassVar, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jaxtyping import ArrayLike
 
@@ -121,6 +122,15 @@ class Model(eqx.Module):
         return self + -1.0 * other
 
     __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        """Show the scalar parameters as numbers, even where a fit has made them arrays."""
+
+        def shown(x: object) -> object:
+            is_known = isinstance(x, Array | np.ndarray) and not isinstance(x, jax.core.Tracer)
+            return x.item() if is_known and x.ndim == 0 else x  # type: ignore[attr-defined]
+
+        return eqx.tree_pformat(jax.tree.map(shown, self))
 
     def __check_init__(self) -> None:
         scalars = scalar_parameters(self)

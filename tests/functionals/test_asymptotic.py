@@ -1,5 +1,6 @@
 """`Asymptotic`, and the split of its study."""
 
+import jax.numpy as jnp
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -75,6 +76,12 @@ def test_random_states_have_a_true_error(dirac):
         solve(atoms, Asymptotic(), dirac=dirac, grid=x) for x in (None, Grid(points=3072))
     )
     assert np.all(abs(found.energy_hf - fine.energy_hf) <= found.error + fine.error)
+
+
+def test_a_fitted_model_prints_its_parameters_as_numbers():
+    fitted = jatom.fit("He", jatom.XAlpha()).model
+    assert repr(fitted) == f"XAlpha(alpha={float(fitted.alpha)})"
+    assert "alpha=0.5," in repr(Asymptotic(jnp.array(0.5)))
 
 
 def test_the_test_cases_are_new():

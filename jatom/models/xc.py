@@ -104,11 +104,12 @@ class WithSpin(Model):
 
 
 class XC(WithSpin):
-    """A functional given by its energy density in Libxc's variables. Autodiff does the rest.
+    """The base class of a functional that is given by its energy density in Libxc's variables.
 
-    One that reads τ or a further argument `laplacian` is solved by generalised Kohn-Sham. So is a
-    hybrid, which has a field `exact_exchange` for its share of that, or the fields
-    `long_range_exchange` and `omega`, or all three.
+    Subclass it, declare the parameters as fields, and define `energy_density`. The potential comes
+    from automatic differentiation. A functional that reads τ, or a further argument `laplacian`, is
+    solved in the generalised Kohn-Sham scheme. So is a hybrid, which has a field `exact_exchange`
+    for its share of Fock's exchange, or the fields `long_range_exchange` and `omega`, or all three.
 
     >>> class Wigner(XC):
     ...     a: float = 0.049
@@ -149,7 +150,10 @@ class XC(WithSpin):
 
 
 class Exchange(XC):
-    """An exchange functional that is written without spin, and gets it by the scaling law.
+    """The base class of an exchange functional that is written for a density without spin.
+
+    Subclass it and define `exchange`. Its form with spin follows from the exact scaling law
+    E[ρ↑, ρ↓] = (E[2ρ↑] + E[2ρ↓])/2.
 
     >>> class Dirac(Exchange):
     ...     def exchange(self, rho, sigma, tau):
@@ -177,10 +181,13 @@ def spin_scaled(exchange: Callable[..., Array], rho: Pair, sigma: Triple, tau: P
 
 
 class ExactExchange(XC):
-    """A share `exact_exchange` of Fock's exchange, to add to other terms in a hybrid.
+    """Fock's exchange, as a term to add to others in a hybrid.
 
     >>> round(float(solve("He", ExactExchange()).energy_functional), 5)  # Hartree-Fock
     -2.86168
+
+    Args:
+        exact_exchange: The share of it that is taken.
     """
 
     exact_exchange: Parameter = 1.0
@@ -200,13 +207,17 @@ class Separated(XC):
 
 
 class LongRangeExchange(Separated):
-    """A share of Fock's exchange for the repulsion erf(ωr)/r, as a term of a hybrid.
+    """Fock's exchange for the long-range repulsion erf(ωr)/r, as a term of a hybrid.
 
-    `omega` is in inverse bohr. For a share at short range, subtract this from `ExactExchange`.
+    For a share at short range, subtract this from `ExactExchange`.
 
     >>> from jatom import LYP, ShortRangeB88
     >>> (LongRangeExchange(omega=0.4) + ShortRangeB88(omega=0.4) + LYP()).omega_2
     0.4
+
+    Args:
+        long_range_exchange: The share of it that is taken.
+        omega: ω in inverse bohr. `fit` varies it by default.
     """
 
     long_range_exchange: Parameter = 1.0

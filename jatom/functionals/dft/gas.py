@@ -66,7 +66,9 @@ VWN_PARAMAGNETIC = 0.0310907, -0.10498, 3.72744, 12.9352
 
 
 class VWN(XC):
-    """The correlation of Vosko, Wilk and Nusair, Can. J. Phys. 58, 1200 (1980): their fifth fit.
+    """The correlation energy of the uniform gas, as a term to add to an exchange model.
+
+    It is the fifth fit of Vosko, Wilk and Nusair, Can. J. Phys. 58, 1200 (1980).
 
     >>> round(float(solve("He", XAlpha() + VWN()).energy_functional), 6)  # NIST SRD 141
     -2.834836
@@ -96,7 +98,11 @@ def pw92(gas: Gas, A: tuple[float, ...] = (0.0310907, 0.01554535, 0.0168869)) ->
 
 
 class PW92(XC):
-    """The correlation of Perdew and Wang, Phys. Rev. B 45, 13244 (1992), with their digits.
+    """Perdew and Wang's correlation of the uniform gas, as a term to add to an exchange model.
+
+        ε_c = -2A (1 + a r_s) ln[1 + 1/(2A (b₁ r_s^(1/2) + b₂ r_s + b₃ r_s^(3/2) + b₄ r_s²))]
+
+    The constants have the digits that are printed in Phys. Rev. B 45, 13244 (1992).
 
     >>> round(float(solve("He", XAlpha() + PW92()).energy_functional), 6)  # as x2dhf finds
     -2.834455

@@ -51,10 +51,14 @@ class ElectronGas(WithSpin):
 
 
 class LDA(ElectronGas):
-    """Dirac's exchange with VWN correlation; NIST's LSD with spin, and its RLDA and ScRLDA.
+    """The local-density approximation, as in NIST's atomic reference data.
 
-    Kotochigova, Levine, Shirley, Stiles and Clark, Phys. Rev. A 55, 191 (1997). Those two
-    multiply the exchange, and only that, by MacDonald and Vosko's factor.
+        e = -(3/4) (3/π)^(1/3) ρ^(4/3) + ρ ε_c(ρ)
+
+    This is the energy per unit volume of a uniform gas, with the correlation ε_c of `VWN`. With
+    `spin` it is NIST's LSD. With `dirac` or `scalar_relativistic` it is their RLDA or ScRLDA, which
+    multiply the exchange, and only that, by MacDonald and Vosko's factor. All four are described by
+    Kotochigova, Levine, Shirley, Stiles and Clark, Phys. Rev. A 55, 191 (1997).
 
     >>> round(float(solve("He", LDA()).energy_functional), 6)  # NIST SRD 141
     -2.834836

@@ -44,13 +44,21 @@ def _with_spin(model: Any, rho: Pair, sigma: Triple, tau: Pair) -> Pair:
 
 
 class PBE(Functional, WithSpin):
-    """e = ρ [ε_x F(s) + ε_c + H(t)], with F = 1 + κ - κ / (1 + μs²/κ).
+    """The generalised gradient approximation of Perdew, Burke and Ernzerhof.
 
-    Perdew, Burke and Ernzerhof, Phys. Rev. Lett. 77, 3865 (1996). `correlation` multiplies
-    ε_c + H, so 0 leaves exchange alone.
+        e = ρ [ε_x F(s) + ε_c + H(t)],    F = 1 + κ - κ / (1 + μs²/κ)
+
+    ε_x and ε_c are the exchange and correlation energies per electron of a uniform gas, and s and t
+    are reduced gradients of the density. It is from Phys. Rev. Lett. 77, 3865 (1996).
 
     >>> round(float(solve("He", PBE()).energy_functional), 6)  # as HelFEM and ATOMPAW find
     -2.892935
+
+    Args:
+        kappa: κ, which bounds the enhancement F of the exchange by 1 + κ.
+        mu: The gradient coefficient μ of the exchange. `fit` varies it by default.
+        beta: The gradient coefficient β of the correlation, in H.
+        correlation: A factor on ε_c + H. At 0 only the exchange is left.
     """
 
     kappa: Parameter = KAPPA
@@ -77,6 +85,9 @@ class PBECorrelation(XC):
     >>> model = PBE(correlation=0) + PBECorrelation()
     >>> round(float(solve("He", model).energy_functional), 6)  # HelFEM's value for PBE
     -2.892935
+
+    Args:
+        beta: The gradient coefficient β in H.
     """
 
     beta: Parameter = BETA
@@ -88,12 +99,18 @@ class PBECorrelation(XC):
 
 
 class PBE0(XC):
-    """`PBE`, with a share of its exchange replaced by Fock's.
+    """The hybrid of `PBE`, in which Fock's exchange replaces a share of the semilocal one.
 
-    Adamo and Barone, J. Chem. Phys. 110, 6158 (1999).
+        E = a E_x^Fock + (1 - a) E_x^PBE + E_c^PBE
+
+    It is from Adamo and Barone, J. Chem. Phys. 110, 6158 (1999).
 
     >>> round(float(solve("He", PBE0(exact_exchange=0)).energy_functional), 6)  # HelFEM's PBE
     -2.892935
+
+    Args:
+        exact_exchange: The share a. The other parameters are those of `PBE`, and `fit` varies `mu`
+            by default.
     """
 
     exact_exchange: Parameter = 0.25

@@ -13,14 +13,20 @@ from jatom.models.xc import Exchange
 
 
 class R2SCAN(Exchange):
-    """SCAN with α = (τ - τ_W)/(τ_unif + η τ_W), and its second-order gradient expansion restored.
+    """The r²SCAN meta-GGA, which regularises SCAN and keeps its second-order gradient expansion.
 
-    Furness, Kaplan, Ning, Perdew and Sun, J. Phys. Chem. Lett. 11, 8208 (2020). `correlation`
-    multiplies its correlation.
+        α = (τ - τ_W)/(τ_unif + η τ_W)
+
+    This α takes the place of that in `RSCAN`, whose `k1`, `h0`, `a1` and `correlation` it shares.
+    It is from Furness, Kaplan, Ning, Perdew and Sun, J. Phys. Chem. Lett. 11, 8208 (2020).
 
     >>> uniform = R2SCAN().exchange(1.0, 0.0, 0.3 * (3 * jnp.pi**2) ** (2 / 3))
     >>> round(float(uniform), 5)  # the uniform gas has -(3/4)(3/π)^(1/3) at ρ = 1
     -0.73856
+
+    Args:
+        eta: η, which keeps α finite at low density.
+        dp2: The scale d of exp(-s⁴/d⁴), which fades the terms that restore the expansion.
     """
 
     k1: Parameter = 0.065

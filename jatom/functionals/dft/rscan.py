@@ -13,12 +13,25 @@ from jatom.models.xc import Exchange
 
 
 class RSCAN(Exchange):
-    """SCAN with α = a³/(a² + α_r), for a = (τ - τ_W)/(τ_unif + τ_r), and a smooth switch.
+    """The regularised SCAN meta-GGA of Bartók and Yates, J. Chem. Phys. 150, 161101 (2019).
 
-    Bartók and Yates, J. Chem. Phys. 150, 161101 (2019). `correlation` multiplies its correlation.
+        α = a³/(a² + α_r),    a = (τ - τ_W)/(τ_unif + τ_r)
+
+    SCAN goes from a form for one orbital, at α = 0, to one for a slowly varying density, at α = 1.
+    τ_W and τ_unif are the kinetic-energy densities τ of those two limits. rSCAN regularises α as
+    above, and has a smoother switch between the forms.
 
     >>> round(float(solve("H", RSCAN()).energy_functional), 5)  # as the program atomSFE finds
     -0.45286
+
+    Args:
+        k1: The exchange enhancement of the slowly varying form stays below 1 + `k1`. `fit` varies
+            it by default.
+        h0: The exchange enhancement for one orbital.
+        a1: The larger it is, the larger the gradient at which the exchange fades.
+        tau_r: τ_r, which keeps α finite at low density.
+        alpha_r: α_r, which flattens α near 0.
+        correlation: A factor on the correlation. At 0 only the exchange is left.
     """
 
     k1: Parameter = 0.065

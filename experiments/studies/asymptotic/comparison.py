@@ -32,7 +32,11 @@ def compare(part: str, model: jatom.Model) -> list[str]:
         f"is {np.nanmin(excess[KLI]):.3f} mHa, and its greatest {np.nanmax(excess[KLI]):.1f} mHa.",
         energies(excess, kinds),
         "## Mean absolute error of the highest eigenvalue, in percent of Hartree–Fock's",
-        "The target is 5, for all atoms and for all ions.",
+        "The target is 5. `Asymptotic` misses it for atoms, and for the ions of low charge alone: "
+        "it puts an outer p shell too high, by up to 18 %. The exact potential has a shift, "
+        "throughout the atom, that depends on the outer shell, and that the density at one point "
+        "does not show. KLI's error comes from the few atoms in which it puts a d shell above the "
+        "outer s shell.",
         eigenvalues(off, kinds),
         "## Anions",
         f"Hartree–Fock binds {np.isfinite(exact.anions).sum()} of the {len(exact.anions)} anions. "

@@ -178,7 +178,8 @@ def main() -> int:
             "`error`",
             "That of the reference",
         ]
-        blocks += ["## Estimates that fell short", table(headings, shortfalls)]
+        doubt = "Where the reference's own `error` exceeds the difference, it may be the one off."
+        blocks += ["## Estimates that fell short", table(headings, shortfalls), doubt]
     if sys.argv[1:] in ([], ["--further"]):
         write_page(RESULTS / f"accuracy/errors{'_further' * arguments.further}.md", blocks)
     return bool(shortfalls)

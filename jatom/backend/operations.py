@@ -168,6 +168,11 @@ def _iota(equation: Equation) -> Call:
     return lambda: np.indices(result.shape, result.dtype)[axis]
 
 
+def _empty(equation: Equation) -> Call:
+    result = equation.outvars[0].aval
+    return lambda: np.zeros(result.shape, result.dtype)
+
+
 def _split(equation: Equation) -> Call:
     ends, before = np.cumsum([0, *equation.params["sizes"]]), equation.params["axis"]
     parts = [(slice(None),) * before + (slice(*ends[i : i + 2]),) for i in range(len(ends) - 1)]
@@ -189,6 +194,8 @@ OTHERS: dict[str, Rule] = {
     "reshape": _reshape,
     "squeeze": _reshape,
     "iota": _iota,
+    "empty": _empty,
+    "empty2": _empty,
     "split": _split,
     "transpose": lambda e: operator.methodcaller("transpose", e.params["permutation"]),
     "rev": lambda e: partial(np.flip, axis=e.params["dimensions"]),

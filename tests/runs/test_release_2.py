@@ -49,8 +49,14 @@ def rewrite(name, number, edit):
 
 
 def assert_same(old, new):
-    """Only an estimate of the error, a gradient that is noise and a rough Hessian may differ."""
-    names = [x for x in old.data_vars if not x.endswith(("error", "gradient", "curvature"))]
+    """Only an estimate of the error, a gradient that is noise and a rough Hessian may differ.
+
+    So may the way that Newton's method takes to one parameter's optimum.
+    """
+    free = "error", "gradient", "curvature"
+    if old.sizes.get("parameter") == 1 and old.get("converged", np.array(False)).any():
+        free += "path", "steps"
+    names = [x for x in old.data_vars if not x.endswith(free)]
     xr.testing.assert_allclose(old[names], new[names], rtol=1e-8, atol=3e-6)
 
 

@@ -57,8 +57,8 @@ def of_Z(model: jatom.Model, **options: bool) -> Callable:
 
 # Each call; which of its outermost loops is meant; and the ceilings of launches and megabytes.
 ROWS = {
-    "Xα, self-consistency": (energy(jatom.XAlpha), 0, 120, 2.5),
-    "Xα, Dirac": (energy(jatom.XAlpha, dirac=True), 0, 150, 5),
+    "Xα, self-consistency": (energy(jatom.XAlpha), 0, 95, 2),
+    "Xα, Dirac": (energy(jatom.XAlpha, dirac=True), 0, 125, 3.7),
     "Xαβ": (energy(jatom.XAlphaBeta), 0, None, None),
     "Hartree–Fock": (of_Z(jatom.HartreeFock()), 2, None, None),
     "Dirac–Fock": (of_Z(jatom.HartreeFock(), dirac=True), 2, None, None),
@@ -69,7 +69,7 @@ ROWS = {
     "r²SCAN": (energy(jatom.R2SCAN), 2, None, None),
     "PBE0": (energy(jatom.PBE0), 2, None, None),
     "Xα gradient, linear solve": (jax.grad(lambda x: energy(jatom.XAlpha)(x).sum()), 2, None, None),
-    "Xα fit": (lambda x: jatom.fit(XENON, jatom.XAlpha(x)).parameters, 0, 500, 12),
+    "Xα fit": (lambda x: jatom.fit(XENON, jatom.XAlpha(x)).parameters, 0, 375, 12.5),
 }
 
 

@@ -114,9 +114,8 @@ def arrange(
     others = tuple(tuple(atom._planned for atom in each[1:]) for each in states)
     # The kink of Latter's tail, or of an external potential, needs twice the points.
     is_kinked = problem.model.latter or problem.external is not None
-    usual = Refinement(
-        max(problem.model.refinement, 1 + is_kinked), heavy=heavy_points(problem.model)
-    )
+    factor = max(problem.model.refinement, 1 + is_kinked)
+    usual = Refinement(factor, heavy=heavy_points(problem.model))
     apart: list = []
 
     def grouped(rows: np.ndarray, kinds: list[tuple[int, Refinement]], kind: np.ndarray) -> Cases:

@@ -119,9 +119,8 @@ class Objective:
         ok, weights, (_, solution) = point.ok, members.weights, point.extra
         values, scales = np.where(ok, weights * [point.value, point.scale], np.nan)
         solution = (solution if whole else without_orbitals(solution)) if keep else None
-        return Total(
-            values, scales, np.array(meshes), starts, weights[ok] @ point.gradient[ok], solution
-        )
+        gradient = weights[ok] @ point.gradient[ok]
+        return Total(values, scales, np.array(meshes), starts, gradient, solution)
 
 
 def with_starts(cases: Cases, starts: Any = ()) -> Cases:

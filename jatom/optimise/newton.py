@@ -79,9 +79,7 @@ class _State(NamedTuple):
     probe: Array  # the row of the Hessian that the trial measures; past the last for a step
     side: Array  # the direction in which it probes
     radius: Array
-    drift: (
-        Array  # how far the best point has moved since the Hessian was measured; 1 if it never was
-    )
+    drift: Array  # how far the best point has moved since the Hessian was measured; 1 before that
 
 
 def unevaluated(x: Array, extra: PyTree) -> Point:
@@ -149,7 +147,8 @@ def _learn(state: _State, new: Point, may_stride: Array) -> tuple[_State, Array 
     expected = best.gradient @ move + move @ hessian @ move / 2
     grown = jnp.where(change < expected / 2, jnp.maximum(radius, 2 * length), radius)
     radius = jnp.where(accepted, grown, jnp.where(stepping, length / 3, radius))
-    other, best = choose(first | accepted, (best, new), (new, best))
+    other = choose(accepted, best._replace(extra=None), new._replace(extra=None))
+    best = choose(first | accepted, new, best)
 
     factor: Array | float = 1.0
     if count == 1:

@@ -174,11 +174,7 @@ def follow(
     residual, found, newton, on_track = branch(live & (track.effort > 1), keep, renew)
     change = newton.step(residual)
     # A lost lane takes a step of inverse iteration in place of Newton's.
-    levels = choose(
-        lost,
-        Levels(newton.shift, found),
-        Levels(P + change.P, energy + change.energy),
-    )
+    levels = choose(lost, Levels(newton.shift, found), Levels(P + change.P, energy + change.energy))
     moved = jnp.sqrt(channels.mesh.integrate(change.P**2))
     moved = jnp.where(lost, 0.5, jnp.where(on_track & (moved < 1), moved, 1.0))
     tries = jnp.where(jnp.any(moved > _LONG), lax.rem(track.tries + 1, _MOST_TRIES), 0)

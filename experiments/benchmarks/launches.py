@@ -14,6 +14,7 @@ import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import reduce
 
 os.environ.update(JAX_PLATFORMS="cpu", JATOM_WIDTH="1024", TF_CPP_MIN_LOG_LEVEL="3")
 
@@ -51,25 +52,29 @@ def energy(model: Callable[[jax.Array], jatom.Model], **options: bool) -> Callab
     return lambda x: jatom.solve(XENON, model(x), **options).energy_hf
 
 
+def summed_energy(alpha: jax.Array) -> jax.Array:
+    return energy(jatom.XAlpha)(alpha).sum()
+
+
 def of_Z(model: jatom.Model, **options: bool) -> Callable:
     return jax.vmap(lambda Z: jatom.solve(XENON.replace(Z=Z), model, **options).energy_hf)
 
 
-# Each call; which of its outermost loops is meant; and the ceilings of launches and megabytes.
+# Each call; which loop is meant, from the outermost in; and the ceilings of launches and megabytes.
 ROWS = {
-    "Xα, self-consistency": (energy(jatom.XAlpha), 0, 95, 2),
-    "Xα, Dirac": (energy(jatom.XAlpha, dirac=True), 0, 125, 3.7),
-    "Xαβ": (energy(jatom.XAlphaBeta), 0, None, None),
-    "Hartree–Fock": (of_Z(jatom.HartreeFock()), 2, None, None),
-    "Dirac–Fock": (of_Z(jatom.HartreeFock(), dirac=True), 2, None, None),
-    "LDA": (of_Z(jatom.LDA()), 0, None, None),
-    "LDA, spin": (of_Z(jatom.LDA(), spin=True), 0, None, None),
-    "PBE": (energy(jatom.PBE), 0, None, None),
-    "BJ": (energy(jatom.BJ), 0, None, None),
-    "r²SCAN": (energy(jatom.R2SCAN), 2, None, None),
-    "PBE0": (energy(jatom.PBE0), 2, None, None),
-    "Xα gradient, linear solve": (jax.grad(lambda x: energy(jatom.XAlpha)(x).sum()), 2, None, None),
-    "Xα fit": (lambda x: jatom.fit(XENON, jatom.XAlpha(x)).parameters, 0, 375, 12.5),
+    "Xα, self-consistency": (energy(jatom.XAlpha), [0], 95, 2),
+    "Xα, Dirac": (energy(jatom.XAlpha, dirac=True), [0], 125, 3.7),
+    "Xαβ": (energy(jatom.XAlphaBeta), [0], None, None),
+    "Hartree–Fock": (of_Z(jatom.HartreeFock()), [0, 2], None, None),
+    "Dirac–Fock": (of_Z(jatom.HartreeFock(), dirac=True), [0, 2], None, None),
+    "LDA": (of_Z(jatom.LDA()), [0], None, None),
+    "LDA, spin": (of_Z(jatom.LDA(), spin=True), [0], None, None),
+    "PBE": (energy(jatom.PBE), [0], None, None),
+    "BJ": (energy(jatom.BJ), [0], None, None),
+    "r²SCAN": (energy(jatom.R2SCAN), [0, 2], None, None),
+    "PBE0": (energy(jatom.PBE0), [0, 2], None, None),
+    "Xα gradient, linear solve": (jax.grad(summed_energy), [2], None, None),
+    "Xα fit": (lambda x: jatom.fit(XENON, jatom.XAlpha(x)).parameters, [0], 375, 12.5),
 }
 
 
@@ -141,7 +146,7 @@ def cost_of(module: Module, name: str) -> Cost:
             for callee in each.callees:
                 once.add(cost_of(module, callee))
             if each.opcode == "while" and each.trips is None:
-                once.loops = [Cost(once.launches, once.bytes)]
+                once.loops = [Cost(once.launches, once.bytes, once.loops)]
             total.add(once, each.trips or 1)
         elif each.opcode == "conditional":
             total.add(max((cost_of(module, x) for x in each.callees), key=lambda x: x.launches))
@@ -173,7 +178,8 @@ def main() -> int:
             continue
         program = compile_for_h100(call)
         whole = cost_of(read_module(program.as_text()), "ENTRY")
-        one, scratch = whole.loops[loop], program.memory_analysis().temp_size_in_bytes
+        one = reduce(lambda cost, i: cost.loops[i], loop, whole)
+        scratch = program.memory_analysis().temp_size_in_bytes
         sizes = [f"{size / CASES / 1e6:.2f}" for size in (one.bytes, whole.bytes, scratch)]
         rows.append([name, one.launches, sizes[0], whole.launches, *sizes[1:]])
         if most_launches:

@@ -1,4 +1,4 @@
-"""What a fit minimises: the named criteria, and the scale of a user's own."""
+"""The terms of a criterion that look at one state, and those that a user has written."""
 
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -50,9 +50,8 @@ def own_score(
 def scale_of(score: Callable[[Solution], Array], solution: Solution) -> Array:
     """Return the criterion's scale: its largest response to a change of one entry of a solution.
 
-    Each entry changes by 1, or by its own size if that is less.
-
-    An energy has scale 1. Second derivatives count too, so the scale is not 0 at a minimum.
+    Each entry changes by 1, or by its own size if that is less, so an energy has scale 1. Second
+    derivatives count too, so that the scale is not 0 at a minimum.
     """
     varied = jax.tree.map(eqx.is_inexact_array, solution)
     varied = eqx.tree_at(lambda s: s._orbitals.system, varied, False)

@@ -101,7 +101,8 @@ class Objective:
     def _block(
         self, x: np.ndarray, accuracy: float, keep: bool, whole: bool, members: Members
     ) -> Total:
-        count, exact = len(members.atoms), self.kernel.has_own
+        """Return the total of one block. A member that fails from its start is given none."""
+        count, exact = len(members.atoms), self.kernel.criterion.has_own
         data = np.broadcast_to(x, (count, len(x))), members.data
         cases = arrange(Atoms(tuple(members.atoms)), self.problem, self.settings, data, exact=exact)
         meshes = [Refinement(*m) if any(m) else cases.refinement for m in members.meshes.tolist()]

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from typing import Any
 
 import jax
@@ -15,11 +15,10 @@ from jaxtyping import PyTree
 from jatom.arrays import Numbers
 from jatom.batch.cases import Group
 from jatom.batch.template import Template
-from jatom.fits.criteria import CRITERIA, own_score, scale_of
 from jatom.fits.parameters import choose_free, entry_names, from_vector, scales, to_vector
 from jatom.fits.starts import Trend, start_from
 from jatom.fits.states import solve_states, with_errors
-from jatom.fits.terms import Data, Term, Terms, name_of, terms_of
+from jatom.fits.terms import Data, Terms
 from jatom.observables.solution import Solution
 from jatom.optimise.descent import MOST_FOR_NEWTON, descend
 from jatom.optimise.newton import Box, Loop, Point, Search, minimise, unevaluated
@@ -36,57 +35,37 @@ class Method:
     """All that is fixed when a fit is compiled. As a kernel, it fits one case."""
 
     free: tuple[str, ...]
-    criterion: Term | Terms = field(repr=False, hash=False)
+    criterion: Terms = field(repr=False, hash=False)
     stepper: Stepper | None = field(repr=False, hash=False)
     max_steps: int
     code: CodeDigest  # of the criterion and the optimiser
     orbitals: tuple[int, ...] = ()  # how many of each state a criterion of the user's is to see
 
-    @property
-    def name(self) -> str:
-        """The criterion's, for a result."""
-        return self.criterion.name if isinstance(self.criterion, Terms) else name_of(self.criterion)
-
-    @property
-    def has_own(self) -> bool:
-        """Whether the criterion is a user's function, or holds one."""
-        criterion = self.criterion
-        return criterion.has_own if isinstance(criterion, Terms) else callable(criterion)
-
-    def runs_own_code(self, has_own_model: bool) -> bool:
-        """Return whether the criterion runs users' code, as a condition on their model does."""
-        terms = self.criterion
-        return self.has_own or (
-            has_own_model and isinstance(terms, Terms) and any(terms.conditions)
-        )
-
     def for_group(self, template: Template, group: Group, orbitals: int | tuple) -> "Method":
-        bare = template.fill(group.arrays, {}) if isinstance(self.criterion, Terms) else None
-        if not self.runs_own_code(bare is not None and bare.has_own_code):
+        """Return the kernel for one group of cases, known by what users' code computes there."""
+        terms = self.criterion
+        if not terms.runs_own_code(template.fill(group.arrays, {})):
             return self
         counts = orbitals if isinstance(orbitals, tuple) else (orbitals,)
         one = group._replace(data=None).rows(group.which[:1] * 0)
         leaves, structure = jax.tree.flatten(jax.tree.map(_shape, one))
         solution = _shape_of_solution(template, tuple(leaves), structure)
         datum = jax.tree.map(lambda x: _shape(x[0]), group.data[1])
-        if isinstance(terms := self.criterion, Terms):
 
-            def outputs(arrays: list, solution: Solution, data: Data) -> PyTree:
-                scalars = {name: x.ravel()[0] for name, x in solution.parameters.items()}
-                return terms.own_outputs(
-                    template.fill(arrays, scalars).model, counts, solution, data
-                )
+        def outputs(arrays: list, solution: Solution, data: Data) -> PyTree:
+            scalars = {name: x.ravel()[0] for name, x in solution.parameters.items()}
+            return terms.own_outputs(template.fill(arrays, scalars).model, counts, solution, data)
 
-            found = digest_of(outputs, jax.tree.map(_shape, group.arrays), solution, datum)
-        else:
-            found = digest_of(partial(_plain_score, self.criterion, counts), solution, datum)
-        return replace(self, code=self.code + found, orbitals=counts if self.has_own else ())
+        found = digest_of(outputs, jax.tree.map(_shape, group.arrays), solution, datum)
+        return replace(self, code=self.code + found, orbitals=counts if terms.has_own else ())
 
     @property
     def evaluation(self) -> "Evaluation":
-        return Evaluation(self.free, self.criterion, None, 0, _known_code(self.criterion))
+        """The kernel that evaluates this criterion once."""
+        return Evaluation(self.free, self.criterion, None, 0, CodeDigest(self.criterion.key))
 
-    def __call__(self, case: Case, data: tuple[Array, PyTree]) -> Search:
+    def __call__(self, case: Case, data: tuple[Array, Data]) -> Search:
+        """Return the search of one case, whose data are its bounds and the criterion's."""
         limits, datum = data
 
         def evaluate(x: Array, trend: Trend, wanted: Array) -> Point:
@@ -100,10 +79,11 @@ class Method:
         return search._replace(best=search.best._replace(extra=solution))
 
     def checked(self, x: Array, case: Case, solution: Solution) -> Solution:
+        """Return the solution at x with its estimated `error`, which a search does without."""
         return with_errors(solution, from_vector(case.problem, self.free, x))
 
     def evaluate(
-        self, case: Case, datum: PyTree, x: Array, start: Array | None, wanted: Any
+        self, case: Case, datum: Data, x: Array, start: Array | None, wanted: Any
     ) -> Point:
         """Return the criterion at x. Its `extra` is the start that it leaves, and the solution."""
         case = case._replace(control=case.control.only_if(wanted))
@@ -111,14 +91,8 @@ class Method:
         def value(x: Array, start: Array | None) -> tuple[Array, tuple[Solution, Array]]:
             problem = from_vector(case.problem, self.free, x)
             solution = solve_states(case._replace(problem=problem), start)
-            if isinstance(self.criterion, Terms):
-                total, scale = self.criterion.score(problem.model, self.orbitals, solution, datum)
-                return total / scale, (solution, scale)
-            if isinstance(self.criterion, str):
-                return CRITERIA[self.criterion](solution, datum), (solution, jnp.ones(()))
-            score = partial(_plain_score, self.criterion, self.orbitals, datum=datum)
-            scale = scale_of(score, solution)
-            return score(solution) / scale, (solution, scale)
+            total, scale = self.criterion.score(problem.model, self.orbitals, solution, datum)
+            return total / scale, (solution, scale)
 
         both = jax.value_and_grad(value, (0, 1), has_aux=True)
         (score, (solution, scale)), (gradient, start) = both(x, start)
@@ -130,6 +104,7 @@ class Method:
     def compiled_search(
         self, evaluate: Callable, guess: PyTree, problem: Problem, limits: Array
     ) -> Search:
+        """Return `search` as one loop of JAX, whose first evaluation begins at the `guess`."""
         evaluate, x = jax.jit(evaluate), jnp.zeros(len(entry_names(problem, self.free)))
         shapes = evaluate.eval_shape(x, guess, jnp.array(True)).extra[1]  # type: ignore[attr-defined]
         blank = jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
@@ -177,7 +152,10 @@ class Evaluation(Method):
     """A kernel that evaluates the criterion at the parameters in its data, without a search."""
 
     def __call__(self, case: Case, data: tuple) -> Point:  # type: ignore[override]
-        """Given a start as a third datum, its `extra` has the next one before the solution."""
+        """Return the criterion at the first datum.
+
+        If a start is given as the third, `extra` is the next start and the solution.
+        """
         x, datum, start = *data[:2], data[2] if len(data) > 2 else None
         point = self.evaluate(case, datum, x, start, True)
         _, value, gradient, ok, (start, solution), scale = point
@@ -189,12 +167,13 @@ class Evaluation(Method):
 def choose_method(
     problem: Problem,
     free: str | Iterable[str] | None,
-    criterion: Term | Terms,
+    criterion: Terms,
     optimizer: Optimizer | None,
     max_steps: int | None,
 ) -> Method:
+    """Return the method for the arguments of `fit`, with the defaults for those that are None."""
     free = choose_free(problem, free)
-    if "energy" in terms_of(criterion) and not scheme_for(problem.model).is_orthogonal:
+    if "energy" in criterion.terms and not scheme_for(problem.model).is_orthogonal:
         warnings.warn(
             f"{problem.name} orbitals are not orthogonal, so energy_hf can fall below the "
             "Hartree-Fock limit and its minimum means little: consider the criterion virial",
@@ -208,22 +187,11 @@ def choose_method(
     if max_steps is None:
         max_steps = 50 if optimizer is None else 5000
     check_range("max_steps", max_steps, 0, 100_000, whole=True)
-    code = _known_code(criterion)
+    code = CodeDigest(criterion.key)
     if optimizer is not None:
         stepper, x = stepper_for(optimizer, count), jax.ShapeDtypeStruct((count,), float)
         code += digest_of(stepper.on_a_parabola, x)
     return Method(free, criterion, stepper, max_steps, code)
-
-
-def _known_code(criterion: Term | Terms) -> CodeDigest:
-    """Return what a criterion computes, but for users' code in it."""
-    if isinstance(criterion, Terms):
-        return CodeDigest(criterion.key)
-    return CodeDigest(criterion if isinstance(criterion, str) else "")
-
-
-def _plain_score(criterion: Any, orbitals: tuple, solution: Solution, datum: PyTree) -> Array:
-    return own_score(criterion, orbitals, [solution], datum)
 
 
 def _shape(x: Numbers) -> jax.ShapeDtypeStruct:

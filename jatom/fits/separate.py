@@ -55,7 +55,8 @@ def _rows(data: PyTree, block: Block) -> PyTree:
 
 
 def _cases(method: Method, bare: Problem, settings: Settings, block: Block, *data: PyTree) -> Cases:
-    return arrange(block.atoms, bare.replace(block.values), settings, data, exact=method.has_own)
+    problem = bare.replace(block.values)
+    return arrange(block.atoms, problem, settings, data, exact=method.criterion.has_own)
 
 
 def _search(method: Method, cases: partial, box: np.ndarray, data: PyTree, block: Block) -> Arrays:

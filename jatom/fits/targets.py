@@ -23,8 +23,14 @@ from jatom.species.measured import cation_of, known_values, note_on_averages, so
 from jatom.species.settings import Settings
 
 
-def check_terms(terms: Terms, problem: Problem) -> None:
-    """Refuse conditions that the model cannot be held to, and states that no term looks at."""
+def check_terms(terms: Terms, problem: Problem, settings: Settings) -> None:
+    """Refuse terms that do not apply to this problem, and states that no term looks at."""
+    is_confined = settings.wall or problem.external is not None
+    if "virial" in terms.terms and (settings.scalar_relativistic or is_confined):
+        raise InputError(
+            "criterion virial with scalar_relativistic, wall or external is not supported: "
+            "2T + V does not vanish there"
+        )
     reasons = reasons_against(problem.first().model) if terms.conditions else {}
     for name in filter(reasons.get, terms.conditions):
         raise InputError(f"the condition {name} does not apply to {problem.name}: {reasons[name]}")
@@ -55,10 +61,9 @@ def prepare(
         has_second = np.array([round(x.Z - x.charge, 9) != 1 for x in species])
         atoms = with_cations(atoms)
 
-    def value_of(term: Term) -> PyTree:
-        value = given.get(term)
+    def value_of(term: Term, value: PyTree) -> PyTree:
         if callable(term):
-            check_leading_axes(value, shape)
+            _check_leading_axes(value, shape)
         elif term == "density" and value is not None:
             return _density(value, atoms, shape)
         elif term in WITH_NUMBERS:
@@ -72,17 +77,17 @@ def prepare(
     xp = namespace(weights)
     each = xp.broadcast_to(xp.asarray(weights, float), (*shape, len(weights)))
     has_second = np.broadcast_to(has_second.reshape(shape and -1), shape)
-    return atoms, Data(each, has_second, tuple(map(value_of, terms.terms))), compared
+    return atoms, Data(each, has_second, tuple(map(value_of, terms.terms, given))), compared
 
 
 def warn_of_averages(compared: list[Species], spin: bool) -> str:
-    """Return, and give as a warning, any note on spherical averages among these species."""
+    """Return any note on spherical averages among these species, and give it as a warning."""
     if note := note_on_averages(compared, spin):
         warnings.warn(note, stacklevel=3)
     return note
 
 
-def check_leading_axes(data: PyTree, shape: tuple[int, ...]) -> None:
+def _check_leading_axes(data: PyTree, shape: tuple[int, ...]) -> None:
     for leaf in jax.tree.leaves(data):
         if np.shape(leaf)[: len(shape)] != shape:
             raise InputError(
@@ -96,15 +101,18 @@ def _species(atom: Atom) -> Species:
     return atom._present if is_far else atom._planned
 
 
-def _by_term(terms: Terms, data: PyTree) -> Mapping[Term, PyTree]:
+def _by_term(terms: Terms, data: PyTree) -> list[PyTree]:
     """Return the data of each term. If only one takes any, they may come without its name."""
     takers = [x for x in terms.terms if callable(x) or x in (*WITH_NUMBERS, "density")]
     if isinstance(data, Mapping) and data and all(key in takers for key in data):
-        return data
+        return list(map(data.get, terms.terms))
     if data is None or len(takers) == 1 and (callable(takers[0]) or not isinstance(data, Mapping)):
-        return dict.fromkeys(takers, data)
+        return [data if any(term is x for x in takers) else None for term in terms.terms]
     if not takers:
-        raise InputError(f"criterion {terms.name} takes no data")
+        raise InputError(
+            f"criterion {terms.name} takes no data: data is for a criterion of your own, or for "
+            "ionisation, total or density"
+        )
     names = ", ".join(getattr(x, "__name__", repr(x)) for x in takers)
     raise InputError(f"data must be a dict whose keys are terms of the criterion: {names}")
 

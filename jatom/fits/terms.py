@@ -1,10 +1,11 @@
-"""A criterion that is a weighted sum of terms, which may compare several states with data."""
+"""What a fit minimises: a weighted sum of terms, which may compare several states with data."""
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -20,6 +21,7 @@ from jatom.models.base import Model
 from jatom.observables import functions
 from jatom.observables.solution import Solution
 from jatom.scf.implicit import frozen
+from jatom.scf.problem import Problem
 from jatom.species.criteria import CONDITIONS, OF_ONE_STATE, WITH_ENERGY, check_term, check_weight
 
 Term = str | Callable[..., Array]
@@ -51,11 +53,24 @@ class Terms:
 
     @property
     def has_own(self) -> bool:
+        """Whether a term is a user's function."""
         return any(map(callable, self.terms))
 
     @property
     def conditions(self) -> list[str]:
         return [term for term in self.terms if isinstance(term, str) and term in CONDITIONS]
+
+    def runs_own_code(self, problem: Problem) -> bool:
+        """Return whether it runs users' code, as a condition on a model of theirs does."""
+        return self.has_own or (bool(self.conditions) and problem.has_own_code)
+
+    def identifying(self, data: Data) -> list:
+        """Return the arrays by which a checkpoint knows the data.
+
+        A lone term of one state has never had its weight among them.
+        """
+        is_lone = self.given == 1 and self.name in (*OF_ONE_STATE, "custom")
+        return jax.tree.leaves(data.values if is_lone else data)
 
     def score(
         self, model: Model, orbitals: tuple[int, ...], solution: Solution, data: Data
@@ -76,6 +91,7 @@ class Terms:
         return value, frozen(jnp.where(scale > 0, scale, 1.0))
 
     def penalties(self, model: Model) -> dict[str, Array]:
+        """Return the penalty of each exact condition among the terms."""
         found = penalties(model) if self.conditions else {}
         return {name: found[name] for name in self.conditions}
 
@@ -98,6 +114,7 @@ class Terms:
     def _term(
         self, states: Sequence[Solution], orbitals: tuple[int, ...], data: Data, place: int
     ) -> Array:
+        """Return the term at this place, without its weight."""
         term, value, first = self.terms[place], data.values[place], states[0]
         if callable(term):
             return own_score(term, orbitals, states[: self.given], value)
@@ -133,15 +150,13 @@ def highest_eigenvalue(solution: Solution) -> Numbers:
     return xp.max(xp.where(occupied, xp.asarray(solution.eigenvalues), -np.inf), axis=-1)
 
 
-def read_criterion(criterion: Criterion, given: int) -> tuple[Term | Terms, list[ArrayLike]]:
-    """Return the checked criterion and its weights. A plain one of one state stays as it is."""
+def read_criterion(criterion: Criterion, given: int) -> tuple[Terms, list[ArrayLike]]:
+    """Return the checked terms of a criterion for this many states, and their weights."""
     if not isinstance(criterion, Mapping):
         criterion = criterion if callable(criterion) else check_term(criterion)
-        if given == 1 and (callable(criterion) or criterion in OF_ONE_STATE):
-            return criterion, []
-        return Terms((criterion,), given, name_of(criterion)), [1.0]
+        return Terms((criterion,), given, _name_of(criterion)), [1.0]
     terms = tuple(term if callable(term) else check_term(term) for term in criterion)
-    weights, names = list(criterion.values()), list(map(name_of, terms))
+    weights, names = list(criterion.values()), list(map(_name_of, terms))
     if not is_traced(weights):
         weights = [x.item() if getattr(x, "ndim", 1) == 0 else x for x in weights]  # type: ignore[union-attr]
         for name, weight in zip(names, weights, strict=True):
@@ -152,9 +167,5 @@ def read_criterion(criterion: Criterion, given: int) -> tuple[Term | Terms, list
     return Terms(terms, given, " + ".join(names)), weights
 
 
-def name_of(term: Term) -> str:
+def _name_of(term: Term) -> str:
     return term if isinstance(term, str) else "custom"
-
-
-def terms_of(criterion: Term | Terms) -> tuple[Term, ...]:
-    return criterion.terms if isinstance(criterion, Terms) else (criterion,)

@@ -24,7 +24,7 @@ from jatom.fits.densities import side_by_side
 from jatom.fits.members import BLOCK, Members, Objective, with_starts
 from jatom.fits.method import Method
 from jatom.fits.separate import search_each, search_in_blocks
-from jatom.fits.terms import Data, Term, terms_of
+from jatom.fits.terms import Data
 from jatom.fits.traced import traced_search
 from jatom.fits.training import Training
 from jatom.functionals.orbital.hartree_fock import HartreeFock
@@ -80,7 +80,7 @@ class Job:
 
         def has_program() -> bool:
             atom, problem, settings, (_, datum) = self._first(atoms, data)
-            datum = np.zeros(()) if self.method.criterion == "match-hf" else datum
+            datum = _completed(self.method, datum, {"match-hf": np.zeros(())})
             if weights is None:
                 return is_compiled(self.method, arrange(atom, problem, settings, (self.box, datum)))
             cases = with_starts(arrange(atom, problem, settings, (self.box[0], datum)))
@@ -91,14 +91,16 @@ class Job:
                 return self._separately(atoms, data)
             return self._together(atoms, weights, data, schedule)
 
-    def _is_traced(self, atoms: Atom | Atoms, weights: PyTree, data: PyTree) -> bool:
+    def _is_traced(self, atoms: Atom | Atoms, weights: PyTree, data: Data) -> bool:
+        """Return whether the fit is under a transformation, if only through a user's closure."""
         if is_traced(atoms, self.problem, weights, data) or is_staging():
             return True
         return compat.may_be_tracing() and (
             Batch.of(self.method, arrange(*self._first(atoms, data))).closes_over_tracers
         )
 
-    def _separately(self, atoms: Atom | Atoms, data: PyTree) -> Fit:
+    def _separately(self, atoms: Atom | Atoms, data: Data) -> Fit:
+        """Return the fit of each atom on its own."""
         plan = self._plan(atoms, data) if self.where.is_in_blocks else None
         reference, data = self._compared(atoms, data)
         if plan is None:
@@ -114,6 +116,7 @@ class Job:
     def _together(
         self, atoms: Atom | Atoms, weights: np.ndarray, data: PyTree, schedule: Schedule
     ) -> Fit:
+        """Return the shared fit, with that of the validation atoms in it."""
         batch_size, seed, others, their_data = schedule
         checkpoint, scheduler, progress = self.where
         for atom in [*select(atoms), *(others or ())]:
@@ -124,7 +127,8 @@ class Job:
             team, saved = stack.enter_context(workers(scheduler, trace)), Saved()
             if checkpoint is not None:
                 states = [x for atom in others or () for x in states_of(atom)]
-                checked = others and digest([*states, fingerprint(jax.tree.leaves(their_data))])
+                known = self.method.criterion.identifying
+                checked = others and digest([*states, fingerprint(known(their_data))])
                 more = {"batch_size": batch_size, "seed": seed, "validation": checked}
                 plan = self._plan(atoms, data, weights=fingerprint(weights), **more)
                 saved = stack.enter_context(saving(plan, checkpoint))
@@ -172,7 +176,8 @@ class Job:
     def _cases(self, atoms: Atom | Atoms, weights: PyTree, data: PyTree) -> Cases:
         shape = batch_shape(atoms, self.problem) + self.box.shape
         own = np.broadcast_to(self.box, shape) if weights is None else weights
-        return arrange(atoms, self.problem, self.settings, (own, data), exact=self.method.has_own)
+        exact = self.method.criterion.has_own
+        return arrange(atoms, self.problem, self.settings, (own, data), exact=exact)
 
     def _first(self, atoms: Atom | Atoms, data: PyTree) -> tuple:
         """Return the arguments of `arrange` for one case, which is enough to trace users' code."""
@@ -182,8 +187,9 @@ class Job:
         return one, self.problem.first(), self.settings, (0.0, datum)
 
     def _plan(self, atoms: Atom | Atoms, data: PyTree, **more: Any) -> Plan:
+        """Return the fit as a checkpoint or a cluster knows it."""
         method, count, own = self.method, self.box.shape[-1], dict[str, Any]()
-        if method.runs_own_code(self.problem.has_own_code) or method.stepper:
+        if method.criterion.runs_own_code(self.problem) or method.stepper:
             first = self._first(atoms, data)
             own["code"] = kernels_of(method, arrange(*first))[0].code
             own["trace"] = partial(_trace, method, count, first)
@@ -191,8 +197,8 @@ class Job:
             own["sample"] = partial(method.stepper.sample, count, method.max_steps)
         described = {
             "free": list(method.free),
-            "criterion": method.name,
-            "data": fingerprint(jax.tree.leaves(data)),
+            "criterion": method.criterion.name,
+            "data": fingerprint(method.criterion.identifying(data)),
             "bounds": fingerprint(self.box.ravel().astype(str)),
             "optimizer": method.stepper.name if method.stepper else "Newton",
             "max_steps": method.max_steps,
@@ -201,11 +207,10 @@ class Job:
             more["states"] = digest((x.config, x.Z, x.occupations.tolist()) for x in others)
         return Plan("fit", select(atoms), self.problem, self.settings, described | more, **own)
 
-    def _compared(self, atoms: Atom | Atoms, data: PyTree) -> tuple[Reference | None, PyTree]:
+    def _compared(self, atoms: Atom | Atoms, data: Data) -> tuple[Reference | None, Data]:
         """Return the Hartree-Fock reference, if one is needed, and the data for the criterion."""
-        problem, terms = self.problem, terms_of(self.method.criterion)
-        values = data.values if isinstance(data, Data) else (None,)
-        lacking = [x for x, value in zip(terms, values, strict=True) if value is None]
+        problem, terms = self.problem, self.method.criterion.terms
+        lacking = [x for x, value in zip(terms, data.values, strict=True) if value is None]
         if not (self.compare_hf or "match-hf" in lacking or "density" in lacking):
             return None, data
         if moved := set(self.method.free) & set(problem.surroundings):
@@ -224,15 +229,18 @@ class Job:
         xp = namespace(found)
         joined = found[0] if len(found) == 1 else map(xp.concatenate, zip(*found, strict=True))
         energy, code = (xp.broadcast_to(xp.asarray(x), shape) for x in joined)
-        supplied: dict[Term, PyTree] = {"match-hf": energy}
+        supplied: dict[str, PyTree] = {"match-hf": energy}
         if densities:
             pair = densities[0] if len(densities) == 1 else side_by_side(densities)
             supplied["density"] = tuple(xp.broadcast_to(x, (*shape, x.shape[-1])) for x in pair)
-        if isinstance(data, Data):
-            data = data._replace(values=tuple(map(supplied.get, terms, values)))
-        elif terms == ("match-hf",):
-            data = energy
-        return Reference(energy, code, self.compare_hf), data
+        return Reference(energy, code, self.compare_hf), _completed(self.method, data, supplied)
+
+
+def _completed(method: Method, data: Data, supplied: dict[str, PyTree]) -> Data:
+    """Return the data with the values that Hartree-Fock supplies to the terms of these names."""
+    pairs = zip(method.criterion.terms, data.values, strict=True)
+    values = (supplied.get(term, x) if isinstance(term, str) else x for term, x in pairs)
+    return data._replace(values=tuple(values))
 
 
 def _trace(method: Method, count: int, first: tuple) -> None:

@@ -303,7 +303,7 @@ def as_fit(
         _solved=states[0],
         _others=tuple(states[1:]),
         names=entry_names(problem, free),
-        criterion=method.name,
+        criterion=method.criterion.name,
         _free=free,
         **to_device(fields),
     )

@@ -19,14 +19,14 @@ from jatom.batch.states import States, listed, one_state, states_of
 from jatom.errors import InputError
 from jatom.fits.method import choose_method
 from jatom.fits.parameters import Bounds, limits
-from jatom.fits.targets import check_leading_axes, check_terms, prepare, warn_of_averages
-from jatom.fits.terms import Criterion, Data, Term, Terms, read_criterion, terms_of
+from jatom.fits.targets import check_terms, prepare, warn_of_averages
+from jatom.fits.terms import Criterion, Data, Terms, read_criterion
 from jatom.models.base import Model
 from jatom.optimise.optimisers import Optimizer
 from jatom.runs.blocks import Where
 from jatom.scf.problem import Problem
 from jatom.species import Species
-from jatom.species.settings import Options, Settings, check_range, check_weights
+from jatom.species.settings import Options, check_range, check_weights
 from jatom.verbs.fit_job import Job, Schedule
 from jatom.verbs.fit_result import Fit
 from jatom.verbs.solving import check_atoms, read_arguments
@@ -103,7 +103,7 @@ def fit(
     method = choose_method(problem, free, terms, optimizer, max_steps)
     box, shape = limits(problem, method.free, bounds), batch_shape(chosen, problem)
     weights = _check_weights(weights, shared, shape, problem)
-    _check_criterion(terms, problem, settings)
+    check_terms(terms, problem, settings)
     for name, value in {"batch_size": batch_size, "validation": validation}.items():
         if value is not None and not shared:
             raise InputError(f"{name} needs a shared fit: each atom alone has its own parameters")
@@ -113,13 +113,8 @@ def fit(
     compared: list[Species] = []
 
     def prepared(members: Atom | Atoms, data: PyTree) -> tuple:
-        if isinstance(terms, Terms):
-            members, data, named = prepare(terms, term_weights, members, data, problem, settings)
-            compared.extend(named)
-        elif data is not None and not callable(terms):
-            raise InputError(f"data is for a criterion of your own, not for {criterion!r}")
-        else:
-            check_leading_axes(data, batch_shape(members, problem))
+        members, data, named = prepare(terms, term_weights, members, data, problem, settings)
+        compared.extend(named)
         for state in range(1, len(states_of(listed(members)[0]))):
             check_atoms(one_state(members, state), problem, settings)
         return members, data
@@ -136,8 +131,6 @@ def fit(
     note = warn_of_averages(compared, settings.spin)
     job = Job(method, problem, settings, box, compare_hf, Where(checkpoint, scheduler, progress))
     fitted = job.run(chosen, weights, data, Schedule(batch_size, seed, held_out, validation_data))
-    if not isinstance(terms, Terms):
-        return fitted
     checked = fitted.validation and _with_residuals(fitted.validation, terms, validation_data)
     return replace(_with_residuals(fitted, terms, data), validation=checked, note=note)
 
@@ -146,9 +139,7 @@ def _members(atoms: AtomsLike | States) -> AtomsLike:
     return atoms._members() if isinstance(atoms, States) else atoms
 
 
-def _own_data(terms: Term | Terms, data: PyTree) -> PyTree:
-    if not isinstance(terms, Terms):
-        return data
+def _own_data(terms: Terms, data: Data) -> PyTree:
     return [x for term, x in zip(terms.terms, data.values, strict=True) if callable(term)]
 
 
@@ -179,15 +170,3 @@ def _check_weights(
     known = np.ones(weights.shape) if is_traced(weights) else weights
     check_weights(known.ravel().tolist(), math.prod(shape))
     return weights.reshape(shape)
-
-
-def _check_criterion(criterion: Term | Terms, problem: Problem, settings: Settings) -> None:
-    if "virial" in terms_of(criterion) and (
-        settings.scalar_relativistic or settings.wall or problem.external is not None
-    ):
-        raise InputError(
-            "criterion virial with scalar_relativistic, wall or external is not supported: "
-            "2T + V does not vanish there"
-        )
-    if isinstance(criterion, Terms):
-        check_terms(criterion, problem)

@@ -70,22 +70,27 @@ class Atom(eqx.Module):
 
     @property
     def name(self) -> str:
+        """The symbol with the charge, such as `Cu+`."""
         return self._present.name
 
     @property
     def symbol(self) -> str:
+        """The element's chemical symbol."""
         return self._present.symbol
 
     @property
     def charge(self) -> float:
+        """The net charge."""
         return self._present.charge
 
     @property
     def config(self) -> str:
+        """The configuration as text."""
         return self._present.config
 
     @property
     def shells(self) -> list[str]:
+        """The names of the shells, in the order of `occupations`."""
         return [shell.label for shell in self._species.shells]
 
     def replace(

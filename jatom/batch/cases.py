@@ -24,7 +24,8 @@ from jatom.scf.problem import Problem
 from jatom.scf.solver import Case
 from jatom.scf.system import Control, ExchangeTerms, System
 from jatom.species import Species
-from jatom.species.settings import Settings, check_cases
+from jatom.species.checks import check_cases
+from jatom.species.settings import Settings
 
 
 class Group(NamedTuple):

@@ -50,10 +50,8 @@ def split_problem(
     scheme = type(scheme_for(problem.model))
 
     def computed(arrays: list, scalars: dict, densities: list, c: Array, shells: Shells) -> tuple:
-        filled, each = (
-            template.fill(arrays, scalars),
-            [Density.from_values(x, c) for x in densities],
-        )
+        filled = template.fill(arrays, scalars)
+        each = [Density.from_values(x, c) for x in densities]
         outside = filled.external is not None and at_radii(filled.external, shells.mesh.r[:, 0])
         return scheme(filled.model).model_outputs(each, shells), outside
 

@@ -27,7 +27,7 @@ class ModelFile(NamedTuple):
     modules: list[types.ModuleType]  # the file, and those beside it that it imports
 
     def running(self, blame_all: bool = False) -> contextlib.AbstractContextManager[None]:
-        """What the user's code prints goes to standard error, and what it raises is located."""
+        """Return a context that sends the file's output to standard error, and locates errors."""
         return _running(self.path, self.kind.__name__ if blame_all else None)
 
 

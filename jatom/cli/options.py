@@ -13,15 +13,10 @@ from jatom.cli.values import assignments, check_choice, count_of, names, number,
 from jatom.errors import InputError
 from jatom.lists.text import located, parse_number
 from jatom.species import Species, parse_selection
+from jatom.species.checks import check_bounds, check_cases, check_range, check_weights
 from jatom.species.measured import assessed_numbers
 from jatom.species.selection import build_species
-from jatom.species.settings import (
-    SAVED_BLOCK,
-    check_bounds,
-    check_cases,
-    check_range,
-    check_weights,
-)
+from jatom.species.settings import SAVED_BLOCK
 from jatom.units import UNITS
 
 MOST_KEPT_WHOLE = 5000

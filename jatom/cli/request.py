@@ -15,7 +15,8 @@ from jatom.errors import InputError
 from jatom.lists.case_list import Case, read_case_list
 from jatom.safe_writing import PLOT_SUFFIXES, RESULT_SUFFIXES, check_destination
 from jatom.species import parse_selection
-from jatom.species.settings import SIZES, Grid, Settings, check_charge, check_range
+from jatom.species.checks import check_range
+from jatom.species.settings import SIZES, Grid, Settings, check_charge
 
 
 @dataclass

@@ -24,8 +24,8 @@ def observe(
     """Return the result's report, with these observables added."""
     if not isinstance(result, Result):
         raise InputError(
-            "only a Solution, Fit, Binding, Transition, Sensitivity or Dataset can be saved, "
-            f"not a {type(result).__name__}"
+            "only a Solution, Fit, Binding, Transition, Sensitivity, Assessment or Dataset can be "
+            f"saved, not a {type(result).__name__}"
         )
     out = result._record()
     report = out.report

@@ -26,7 +26,7 @@ from jatom.optimise.optimisers import Optimizer, Stepper, stepper_for
 from jatom.scf.problem import Problem
 from jatom.scf.schemes import scheme_for
 from jatom.scf.solver import Case
-from jatom.species.settings import check_range
+from jatom.species.checks import check_range
 from jatom.tracing.digest import CodeDigest, digest_of
 
 

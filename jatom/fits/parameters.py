@@ -14,7 +14,7 @@ from jatom.arrays import Numbers, is_traced, namespace
 from jatom.errors import InputError
 from jatom.models.fields import is_real
 from jatom.scf.problem import Problem
-from jatom.species.settings import check_bounds
+from jatom.species.checks import check_bounds
 
 Bounds = Mapping[str, tuple[float | None, float | None]]
 Names = tuple[str, ...]
@@ -70,15 +70,13 @@ def arrays_in(vector: Numbers, problem: Problem, free: Names, axes: int) -> dict
 def to_vector(problem: Problem, free: Names) -> Numbers:
     """Return the free parameters, after the batch axes of the scalar ones."""
     scalars, xp = problem.scalars, namespace(problem)
-    shape, rows = (
-        np.broadcast_shapes(*map(np.shape, scalars.values())),
-        list[Numbers]([np.zeros(0)]),
-    )
+    shape = np.broadcast_shapes(*map(np.shape, scalars.values()))
+    rows: list[Numbers] = [np.zeros(0)]
     for name in free:
-        is_scalar = name in scalars
-        rows.append(
-            xp.asarray(scalars[name])[..., None] if is_scalar else as_vector(problem.arrays[name])
-        )
+        if name in scalars:
+            rows.append(xp.asarray(scalars[name])[..., None])
+        else:
+            rows.append(as_vector(problem.arrays[name]))
     return xp.concatenate([xp.broadcast_to(row, shape + row.shape[-1:]) for row in rows], axis=-1)
 
 
@@ -102,9 +100,9 @@ def scales(problem: Problem, free: Names) -> Array:
     """Return the natural size of each entry: a scalar's own or its default's, and otherwise 1."""
     sizes = []
     for name, row in places(problem, free).items():
-        size = (
-            1.0 if row.ndim else jnp.maximum(abs(problem.scalars[name]), abs(problem.default(name)))
-        )
+        size: Array | float = 1.0
+        if name in problem.scalars:
+            size = jnp.maximum(abs(problem.scalars[name]), abs(problem.default(name)))
         sizes.append(jnp.full(row.size, jnp.where(size > 0, size, 1.0)))
     return jnp.concatenate(sizes)
 

@@ -20,7 +20,10 @@ from jatom.species import Species, ground_state
 
 
 def has_one_solution(species: Species) -> bool:
-    """Anions may have none, and a few d or f electrons may lie on either side of a barrier."""
+    """Return whether the SCF reaches the same state from any initial guess.
+
+    Anions may have no solution, and a few d or f electrons may lie on either side of a barrier.
+    """
     usual = ground_state(species.Z, 0)[0]
     filled = zip(species.shells, species.occupations, strict=True)
     return species.charge >= 0 and not any(

@@ -124,7 +124,6 @@ class Density:
         """dρ/dr and ∇²ρ, from the radial equation, since differences would amplify rounding."""
         channels, V, (P, energy) = self._channels, self._V, self._levels
         r, kappa, q = channels.mesh.r, channels.kappa, channels.small(V, P, energy)
-
         mass = channels.mass(V, energy)
 
         def flux(r: Array, P: Lanes, q: Lanes) -> Lanes:
@@ -136,11 +135,8 @@ class Density:
         if channels.orbital is None or self.c is None:
             value, slope = jax.jvp(flux, (r, P, q), (jnp.ones_like(r), dP, dq))
         else:  # of P² alone
-            dMq = (
-                mass * dq
-                + channels.orbital * P / (2 * r**2)
-                - channels.force(V) * q / 2 / self.c**2
-            )
+            barrier = channels.orbital * P / (2 * r**2)
+            dMq = mass * dq + barrier - channels.force(V) * q / 2 / self.c**2
             value, slope = 4 * P * mass * q, 4 * (dP * mass * q + P * dMq)
         # The floor slopes as a tail does. Were it flat, gradient corrections would act on it.
         return self._per_volume(value) - FLOOR, self._per_volume(slope) + FLOOR

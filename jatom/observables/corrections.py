@@ -46,7 +46,7 @@ def spin_orbit(o: Orbitals) -> Array:
 
 
 def correlation(o: Orbitals) -> Array:
-    """-⟨1 / [8 √(r_s + 9) + 2.284 r_s]⟩, with r_s from the other electrons, Eqs. 20 and 21."""
+    """Return -⟨1 / [8 √(r_s + 9) + 2.284 r_s]⟩, with r_s of the other electrons, Eqs. 20-21."""
     r, w = o.system.mesh.r, o.system.occupations
     others = o.radial_density - jnp.minimum(w, 1.0) * o.densities
     rs = seitz_radius(jnp.maximum(others / (4 * np.pi * r**2), FLOOR))

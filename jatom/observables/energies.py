@@ -69,9 +69,8 @@ def energies(result: Converged, terms: ExchangeTerms) -> tuple[Totals, PerLane]:
 def _spin_free(result: Converged, terms: ExchangeTerms) -> tuple[PerLane, PerLane]:
     """Return the core energy I and the repulsion of each scalar-relativistic orbital.
 
-    They include the small components σ·p P/2Mc.
-
-    Only with those are they orthogonal, so that the expression is variational.
+    They include the small components σ·p P/2Mc, since only with those are the orbitals orthogonal
+    and the expression variational.
     """
     system, _, (screening, levels) = result[:3]
     mesh, channels, V = system.mesh, system.channels(), system.potential(screening)

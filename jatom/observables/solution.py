@@ -87,10 +87,12 @@ class Solution(Result):
 
     @property
     def Z(self) -> Array:
+        """The nuclear charge."""
         return self._orbitals.system.Z
 
     @property
     def occupations(self) -> Array:
+        """The electrons in each orbital."""
         return self._orbitals.system.occupations
 
     @property
@@ -100,6 +102,7 @@ class Solution(Result):
 
     @property
     def iterations(self) -> Array:
+        """The SCF iterations that the case took on its last mesh."""
         return self._orbitals.diagnosis.iterations
 
     @property

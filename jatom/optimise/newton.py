@@ -89,16 +89,18 @@ def unevaluated(x: Array, extra: PyTree) -> Point:
 
 
 def new_path(x: Array, max_steps: int) -> Array:
+    """Return room for the points of a search, or for none if it has many parameters."""
     return jnp.tile(x, (max_steps + 1 if len(x) <= FEW else 0, 1))
 
 
 def record(path: Array, steps: Array, x: Array) -> Array:
+    """Return the path with x at this step and at all later ones."""
     return jnp.where(jnp.arange(len(path))[:, None] >= steps, x, path)
 
 
 @jit
 def _damped_step(hessian: Array, gradient: Array, radius: Array) -> tuple[Array, Array]:
-    """Levenberg's step within the radius, and whether it is Newton's own, toward a minimum."""
+    """Return Levenberg's step within the radius, and whether it is Newton's own to a minimum."""
     identity, size = jnp.eye(len(gradient)), jnp.max(jnp.abs(hessian))
     # Curvature below the noise of differencing is none. A few parameters must each have some.
     noise = 1e-7 * size + 1e-9

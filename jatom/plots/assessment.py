@@ -25,9 +25,7 @@ def draw_assessment(report: Report) -> Figure:
         errors = report[f"error_{measure}"][order]
         rows = np.isfinite(errors).any(axis=1)
         for i, name in enumerate(names):
-            size: dict = (
-                {"markersize": 2.5, "linewidth": 0.9} if i else {"markersize": 4.5, "zorder": 3}
-            )
+            size: dict = {"ms": 2.5, "linewidth": 0.9} if i else {"ms": 4.5, "zorder": 3}
             axes.plot(Z[rows], errors[rows, i], "o-", color=COLOURS[i], label=name, **size)
         axes.axhline(0, color="0.5", linewidth=0.8)
         style.mark_failed(axes, Z[rows & failed & np.isnan(errors[:, 0])])

@@ -112,8 +112,8 @@ def _draw(result: Result | xr.Dataset, unit: Unit, landscape: Mapping[str, Any] 
                 return draw_sweep(result, unit)
             return draw_optima(optima_of(result))
     raise InputError(
-        f"cannot plot this {type(result).__name__}: give a Solution, Fit, Binding or Sensitivity, "
-        "or the Dataset of a sweep or fit"
+        f"cannot plot this {type(result).__name__}: give a Solution, Fit, Binding, Sensitivity or "
+        "Assessment, or the Dataset of a sweep, fit or assessment"
     )
 
 

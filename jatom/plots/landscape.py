@@ -58,7 +58,7 @@ def draw_landscape(fit: Fit, unit: Unit, landscape: Mapping[str, Any]) -> Figure
 
 
 def _around(visited: np.ndarray, dimensions: int) -> np.ndarray:
-    """Values that cover the path, with its end in the middle."""
+    """Return values that cover the path, with its end in the middle."""
     end = visited[-1]
     reach = max(1.3 * np.max(np.abs(visited - end)), 0.05 * abs(end)) or 0.1
     values = np.linspace(end - reach, end + reach, _POINTS[dimensions])

@@ -84,11 +84,7 @@ def _valleys(energy: xr.DataArray, unit: Unit) -> Figure:
         axes.set(xlabel=pretty(energy.dims[1]), ylabel=pretty(energy.dims[2]), title=label)
         if np.isfinite(values).any():
             i, j = np.unravel_index(np.nanargmin(values), values.shape)
-            star: dict[str, Any] = {
-                "color": COLOURS[1],
-                "markeredgecolor": "white",
-                "markersize": 13,
-            }
+            star: dict = {"color": COLOURS[1], "markeredgecolor": "white", "markersize": 13}
             axes.plot(x[i], y[j], "*", clip_on=False, label="lowest point solved", **star)
             axes.legend(fontsize=8)
     return figure

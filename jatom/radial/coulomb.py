@@ -62,7 +62,7 @@ def _outside(f: Lanes) -> Lanes:
 
 
 def _powers(r: Lanes, k: Array | int) -> tuple[Lanes, Lanes]:
-    """r^k and r^(-k-1), for a whole k below 16."""
+    """Return r^k and r^(-k-1), for a whole k below 16."""
 
     # By squaring, which XLA repeats in each kernel, where it would store an exponential.
     def power(base: Lanes, n: Array) -> Lanes:
@@ -101,7 +101,7 @@ def self_repulsion(mesh: Mesh, radial_density: Lanes, k: Array | int) -> PerLane
 
 @self_repulsion.defjvp
 def _(primals: tuple, tangents: tuple) -> tuple[PerLane, PerLane]:
-    """Twice the potential is the derivative, and all that reverse mode then has to keep.
+    """Differentiate by twice the potential, which is all that reverse mode then has to keep.
 
     A mesh varies only by its scale, to which the integral is proportional.
     """

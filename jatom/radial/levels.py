@@ -1,4 +1,4 @@
-"""Bound states: found by Sturm's count, and refined by Newton's method."""
+"""Bound states, refined by Newton's method and followed from one potential to the next."""
 
 from typing import NamedTuple
 
@@ -6,14 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from jatom.backend.width import is_wide
 from jatom.radial.equation import Channels
 from jatom.radial.flow import branch, choose
 from jatom.radial.green import Green
 from jatom.radial.mesh import Lanes, PerLane, total
+from jatom.radial.search import Window, search
 
-_SHALLOW = 1e-4
-"""A search is logarithmic in energies beyond this many hartree, and linear within."""
 _SHORT, _LONG = 1e-2, 0.3
 """After a step shorter than the first, the Jacobian is kept; a step past the second is redone."""
 _MOST_TRIES = 10
@@ -34,32 +32,45 @@ class Newton(NamedTuple):
     overlap: PerLane  # positive if the nearest level lies above ε
 
     @classmethod
-    def at(
-        cls, channels: Channels, V: Lanes, levels: Levels, lost: Array | None = None
-    ) -> "Newton":
-        """Return the Newton solver at these levels.
+    def at(cls, channels: Channels, V: Lanes, levels: Levels) -> "Newton":
+        """Return the Newton solver at these levels."""
+        return cls._of(channels, *_linearised(channels, V, levels))
 
-        A `Track` says which lanes are `lost`, and keeps a compact solver. Such a lane has no usable
-        P, so it takes a bump on its classically allowed region.
+    @classmethod
+    def of_track(cls, channels: Channels, V: Lanes, levels: Levels, lost: Array) -> "Newton":
+        """Return the solver that a `Track` keeps, which is compact.
+
+        A lane that is `lost` has no usable P, so it takes a bump on its classically allowed region.
         """
-        P, energy = levels
-        # Right on a level G is singular, and would amplify rounding. Numerov's lie a little low.
-        above = energy + 3e-4 * jnp.abs(energy)
-        green, source = Green.at(channels, V, above), P
-        if channels.c is not None:
-            tangent = -jnp.ones_like(energy)
-            source = jax.jvp(lambda e: channels.residual(V, P, e), (energy,), (tangent,))[1]
-        if lost is not None:
-            bump = jnp.maximum(-channels.normal_form(V, above), 1e-100)
-            green, source = green.compact(), jnp.where(lost, bump, source)
-        source *= channels.mesh.dr
-        shift = green(source)
-        return cls(green, shift, total(shift * source))
+        green, source = _linearised(channels, V, levels)
+        bump = jnp.maximum(-channels.normal_form(V, _just_above(levels.energy)), 1e-100)
+        return cls._of(channels, green.compact(), jnp.where(lost, bump, source))
+
+    @classmethod
+    def _of(cls, channels: Channels, green: Green, source: Lanes) -> "Newton":
+        weighted = source * channels.mesh.dr
+        shift = green(weighted)
+        return cls(green, shift, total(shift * weighted))
 
     def step(self, weighted_residual: Lanes) -> Levels:
         """Return the changes of P and ε that cancel a residual, given times dr, at fixed norm."""
         energy = total(self.shift * weighted_residual) / self.overlap
         return Levels(energy * self.shift - self.green(weighted_residual), energy)
+
+
+def _just_above(energy: PerLane) -> PerLane:
+    """Return where G is taken. On a level it is singular, and Numerov's levels lie a little low."""
+    return energy + 3e-4 * jnp.abs(energy)
+
+
+def _linearised(channels: Channels, V: Lanes, levels: Levels) -> tuple[Green, Lanes]:
+    """Return G near these levels, and -∂(residual)/∂ε, which without relativity is P."""
+    P, energy = levels
+    green = Green.at(channels, V, _just_above(energy))
+    if channels.c is None:
+        return green, P
+    down = -jnp.ones_like(energy)
+    return green, jax.jvp(lambda e: channels.residual(V, P, e), (energy,), (down,))[1]
 
 
 def normalise(channels: Channels, V: Lanes, levels: Levels) -> tuple[Levels, Lanes | None]:
@@ -76,42 +87,6 @@ def refine(
     """Return `normalise` after one Newton step. Eigenstates stay, even if `newton` is stale."""
     change = newton.step(channels.residual(V, *levels) * channels.mesh.dr)
     return normalise(channels, V, Levels(levels.P + change.P, levels.energy + change.energy))
-
-
-Window = tuple[PerLane, Array | float]
-"""Energies safely below and above each level."""
-
-
-def _search(
-    channels: Channels, V: Lanes, nodes: PerLane, window: Window, lost: Array, bits: Array
-) -> PerLane:
-    """Return the energies of the `lost` levels, by narrowing a bracket on their node counts.
-
-    On a CPU the other lanes are lent to them, so that a lone level gains several bits at a step.
-    """
-    lanes, wanted = jnp.arange(len(nodes)), jnp.sum(lost)
-    cuts = 1 if is_wide() else lax.div(len(nodes), jnp.maximum(wanted, 1))
-    serves = lost & (lax.div(lanes, cuts)[:, None] == jnp.cumsum(lost) - 1)  # [probe, level]
-
-    def lent(x: Array) -> Array:
-        return x if is_wide() else jnp.sum(jnp.where(serves, x[..., None, :], 0.0), axis=-1)
-
-    own = {name: getattr(channels, name) for name in ("kappa", "decay", "orbital")}
-    probes = channels._replace(**jax.tree.map(lent, own))
-    V, nodes = V if V.shape[1] == 1 else lent(V), lent(nodes)
-
-    def narrow(_: Array, bracket: tuple[Array, Array]) -> tuple[Array, Array]:
-        low, width = bracket[0], bracket[1] / (cuts + 1)
-        place = 1 if is_wide() else lax.rem(lanes, cuts) + 1
-        energy = _SHALLOW * jnp.sinh(lent(low) + place * lent(width))
-        under = Green.at(probes, V, energy).levels_below() <= nodes
-        below = under.astype(int) if is_wide() else jnp.sum(serves & under[:, None], axis=0)
-        return low + width * below, width
-
-    steps = jnp.where(wanted > 0, jnp.ceil(bits / jnp.log2(cuts + 1.0) - 1e-9), 0).astype(int)
-    low, high = (jnp.arcsinh(end / _SHALLOW) for end in window)
-    low, width = lax.fori_loop(0, steps, narrow, (low, high - low))
-    return _SHALLOW * jnp.sinh(low + width / 2)
 
 
 class Track(NamedTuple):
@@ -164,10 +139,10 @@ def follow(
         return _Footing(residual, energy, track.newton, ~lost)
 
     def renew(old: _Footing) -> _Footing:
-        found = _search(channels, V, nodes, window, lost, 10 + 4 * track.tries)
+        found = search(channels, V, nodes, window, lost, 10 + 4 * track.tries)
         rayleigh = energy + total(P * old.residual)
         better = jnp.where(lost, found, jnp.maximum(rayleigh, window[0]))
-        newton = Newton.at(channels, V, Levels(P, better), lost)
+        newton = Newton.of_track(channels, V, Levels(P, better), lost)
         nearest = newton.green.levels_below() - jnp.where(newton.overlap < 0, 1.0, 0.0)
         return _Footing(old.residual, better, newton, nearest == nodes)
 

@@ -91,7 +91,7 @@ class Stretch(NamedTuple):
         return np.log([r_min, self.wall / _GAP if self.wall else r_max])
 
     def logarithm(self, t: np.ndarray) -> tuple[np.ndarray, np.ndarray | float]:
-        """ln r, and its derivative by t."""
+        """Return ln r, and its derivative by t."""
         if not self.wall:
             return t, 1.0
         return -np.logaddexp(-t, -np.log(self.wall)), 1 / (1 + np.exp(t) / self.wall)
@@ -110,7 +110,7 @@ class Stretch(NamedTuple):
 
 
 def build_mesh(points: int, r_min: float, r_max: float, stretch: Stretch) -> Mesh:
-    """Return the mesh, as NumPy arrays."""
+    """Return the mesh, as NumPy arrays. Its points are found from x(t) by Newton's method."""
     ends = stretch.ends(r_min, r_max)
     first, last = stretch(ends)[0]
     step = (last - first) / (points - 1)
@@ -124,12 +124,8 @@ def build_mesh(points: int, r_min: float, r_max: float, stretch: Stretch) -> Mes
         found, slope, second, third = stretch(t)
         t -= (found - x) / slope
 
-    (log_r, g), dt, second, third = (
-        stretch.logarithm(t),
-        step / slope,
-        second / slope,
-        third / slope,
-    )
+    log_r, g = stretch.logarithm(t)
+    dt, second, third = step / slope, second / slope, third / slope
     r, bend = np.exp(log_r), dt * (2 * g - 1 - second)
     fall = second * (2 * g - 1) + third - 2 * second**2 + 2 * g * (1 - g)
     inside = [a[REACH:] for a in (r, r * g * dt, bend, bend**2 / 4 + dt**2 * fall / 2)]
@@ -137,7 +133,7 @@ def build_mesh(points: int, r_min: float, r_max: float, stretch: Stretch) -> Mes
 
 
 def smooth_step(d: Lanes) -> Lanes:
-    """Heaviside's function of a smooth d, spread over a few points about each zero of d.
+    """Return Heaviside's step of a smooth d, spread over a few points about each zero.
 
     A sharp step would cost the mesh its order, and make results jump as a zero passes a point.
     This is the integral of a Gaussian kernel with no second or fourth moment, so that integrals

@@ -16,7 +16,7 @@ from jatom.radial.stencils import shifted
 
 
 def _recur(step: Callable[[Array, Any], Array], first: Array, rows: PyTree, inward: bool) -> Array:
-    """y[i] = step(y[i - 1], rows[i]), from the outer end if `inward`."""
+    """Return y[i] = step(y[i - 1], rows[i]), from the outer end if `inward`."""
 
     def loop(first: Array, rows: PyTree) -> Array:
         return lax.scan(lambda y, row: (step(y, row),) * 2, first, rows, reverse=inward)[1]
@@ -25,14 +25,14 @@ def _recur(step: Callable[[Array, Any], Array], first: Array, rows: PyTree, inwa
 
 
 def running_sum(f: Array, inward: bool, wide: bool) -> Array:
-    """Cumulative sum along the mesh. On a CPU a loop is several times faster than `cumsum`."""
+    """Return the running sum along the mesh. On a CPU a loop is much faster than `cumsum`."""
     if wide:
         return lax.cumsum(f, reverse=inward)
     return _recur(jnp.add, jnp.zeros_like(f[0]), f, inward)
 
 
 def factorise(diagonal: Array, first: Array) -> Array:
-    """Factors of the matrix with this diagonal and -1 beside it, where y[-1] = first y[0].
+    """Return factors of the matrix with this diagonal and -1 beside it, where y[-1] = first y[0].
 
     They begin with its inverse pivots, of which as many are negative as its eigenvalues are.
     """

@@ -23,7 +23,7 @@ def with_small(channels: Channels, V: Lanes, levels: Levels) -> Parts:
 
 
 def one_electron(channels: Channels, V: Column, parts: Parts) -> Parts:
-    """(kinetic + V) ψ, without the rest mass."""
+    """Return (kinetic + V) ψ, without the rest mass."""
     if channels.c is None:
         return (channels.kinetic(parts[0]) + V * parts[0],)
     (P, Q), zero = parts, 0 * channels.kappa

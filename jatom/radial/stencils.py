@@ -24,7 +24,7 @@ _SECOND = [round(2**52 * w / j) / 2**51 for j, w in zip(_OFFSETS, _FIRST, strict
 
 
 def _euler_maclaurin() -> list[float]:
-    """Weights of the antisymmetric stencil for -f'/12 + f'''/720 - ...
+    """Return the weights of the antisymmetric stencil for -f'/12 + f'''/720 - ...
 
     Its differences are what the trapezoid rule misses of the integral over one step of the
     polynomial through the 2 REACH + 2 nearest points.
@@ -40,7 +40,7 @@ def _euler_maclaurin() -> list[float]:
 
 
 def shifted(x: Array, by: int, length: int) -> Array:
-    """y[i] = x[i - by], and zero where there is no such entry."""
+    """Return y[i] = x[i - by], and zero where there is no such entry."""
     if (by, length) == (0, len(x)):
         return x
     return lax.pad(x, 0.0, [(by, length - len(x) - by, 0)] + [(0, 0, 0)] * (x.ndim - 1))
@@ -89,7 +89,7 @@ class Stencil(Routine):
         return result
 
     def of_ghosts(self, ghosts: Array, points: int) -> Array:
-        """What the first `points` of S f gain from the REACH values of f before them."""
+        """Return what the first `points` of S f gain from the REACH values of f before them."""
         matrix = np.zeros((points, REACH))
         for i in range(REACH):
             matrix[i, i:] = self.weights[i:][::-1]

@@ -120,7 +120,7 @@ def frozen_unless(ok: Array, inputs: PyTree) -> PyTree:
 
 
 def nan_unless(ok: Array, inputs: PyTree) -> Array:
-    """0 where `ok`, and elsewhere a NaN whose derivative in the inputs is NaN too.
+    """Return 0 where `ok`, and elsewhere a NaN whose derivative in the inputs is NaN too.
 
     In reverse mode only a real cotangent gets that NaN. So the gradient of a failed case is NaN
     and not a silent zero, while a sum that masks the case out has a clean one.

@@ -50,10 +50,7 @@ class Layout(NamedTuple):
 
 
 def lanes_of(species: Species, settings: Settings) -> list[Lane]:
-    """Return the orbitals to solve.
-
-    Under the Dirac equation a plain shell splits into its j levels.
-    """
+    """Return the orbitals to solve. A plain shell splits by spin, or under Dirac by j."""
     lanes = []
     for i, (shell, w) in enumerate(zip(species.shells, species.occupations, strict=True)):
         low, high = shell._replace(side=-1), shell._replace(side=1)
@@ -80,7 +77,7 @@ def _by_spin(shell: Shell, source: int, w: float, lists_empty: bool) -> list[Lan
 
 @cache
 def _three_j_squared(a: int, k: int, b: int) -> float:
-    """(a k b; 0 0 0)², for an even sum."""
+    """Return the squared 3j symbol (a k b; 0 0 0)², for an even sum."""
     f, g = math.factorial, (a + k + b) // 2
     triangle = f(2 * g - 2 * a) * f(2 * g - 2 * k) * f(2 * g - 2 * b) / f(2 * g + 1)
     return triangle * (f(g) / (f(g - a) * f(g - k) * f(g - b))) ** 2
@@ -162,9 +159,8 @@ def lay_out(
     equation = {"dirac": bool(settings.dirac), "scalar": bool(settings.scalar_relativistic)}
     system = System(**arrays, **equation, nucleus=settings.nucleus)  # type: ignore
     shape = len(system.mesh.r), count, len(terms.k)
-    return Layout(
-        *jax.tree.flatten((system, terms)), shape, int(used.sum()), source, weight, offset
-    )
+    leaves, structure = jax.tree.flatten((system, terms))
+    return Layout(leaves, structure, shape, int(used.sum()), source, weight, offset)
 
 
 def lay_out_alike(

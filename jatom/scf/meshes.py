@@ -35,9 +35,8 @@ def choose_mesh(
     # The charge that the outermost electron sees, and its effective quantum number.
     z = max(species.charge, 1)
     n = max([min(highest, 2.5) if z == 1 else highest, 2.5, *excited])
-    r_max = (
-        grid.r_max or n * (2.5 * n + 20) / z * (3 if species.charge < 0 else 1) * refinement.reach
-    )
+    usual = n * (2.5 * n + 20) / z * (3 if species.charge < 0 else 1)
+    r_max = grid.r_max or usual * refinement.reach
     # The first radius leaves an error that goes as its square.
     exacting = min(settings.accuracy / 1e-6, 1)
     r_min = grid.r_min or 1e-6 / species.Z * math.sqrt(exacting) / (2 if refinement.least else 1)

@@ -50,7 +50,7 @@ def _gathered(P: Lanes, lanes: Array) -> Lanes:
 
 @_gathered.defjvp
 def _(primals: tuple[Lanes, Array], tangents: tuple[Lanes, Array]) -> tuple[Lanes, Lanes]:
-    """A product, since the transpose of a gather adds up in no fixed order on a GPU."""
+    """Differentiate by a product, since on a GPU a gather's transpose adds in no fixed order."""
     P, lanes = primals
     return _gathered(P, lanes), tangents[0] @ _selector(P.shape[1], lanes)
 

@@ -24,7 +24,7 @@ mlir.register_lowering(_implicit, lambda _, value, *inputs, rule: [value])
 def with_derivative(
     value: Array, inputs: PyTree, solve: Callable[[Array, PyTree, Callable], Array]
 ) -> Array:
-    """`value`, as a function of `inputs` whose tangent is `solve(value, inputs, push)`.
+    """Return `value` as a function of `inputs` whose tangent is `solve(value, inputs, push)`.
 
     `push(f)` is the tangent of `f(inputs)`. `solve` must close over no traced array.
     """

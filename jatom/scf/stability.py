@@ -34,9 +34,8 @@ def is_ill_posed(
     slopes = jnp.stack([slope, jnp.where(turns, 0.0, slope)])
     shares = jnp.asarray(cancellation(model, rho, slopes))
     if model.latter:  # the tail has no β term
-        shares = jnp.where(
-            r * field.screening < jnp.sum(system.occupations) - 1 - 1e-4, shares, 0.0
-        )
+        before_tail = r * field.screening < jnp.sum(system.occupations) - 1 - 1e-4
+        shares = jnp.where(before_tail, shares, 0.0)
     on_points, between = jnp.max(shares, axis=(1, 2))
     reaches_one = (convergence.error <= 1) & (between >= 1)
     return (on_points >= _NEARLY) & (reaches_one | convergence.is_stuck)

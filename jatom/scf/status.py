@@ -124,23 +124,18 @@ def diagnose(
         Status.GRID_TOO_COARSE: jnp.any(rough & occupied),
         Status.WRONG_STATE: jnp.any(convergence.strayed & occupied),
     }
-    # That looks like any other failure, but an anion's is its own.
+    # An ill-posed model can fail in any of those ways, but an unbound anion is not its fault.
     if (ill_posed := convergence.ill_posed) is not None:
         is_loose = causes[Status.UNBOUND] & is_anion
         causes = {Status.ILL_POSED: ill_posed & ~is_loose} | causes
     if convergence.fourth_order is not None:
-        causes = {
-            Status.FOURTH_ORDER: convergence.fourth_order & ~(convergence.error <= 1)
-        } | causes
+        causes = {Status.FOURTH_ORDER: convergence.fourth_order & ~converged} | causes
     code = jnp.select([*causes.values()], [*map(int, causes)], int(Status.CONVERGED))
     guilty = jnp.where(code == Status.GRID_TOO_SHORT, cramped, rough)
     guilty = jnp.where(code == Status.WRONG_STATE, convergence.strayed, guilty)
     guilty = occupied & jnp.where(code == Status.UNBOUND, unbound, guilty)
-    sound = (
-        (code == Status.CONVERGED)
-        & system.used
-        & ~(unbound | cramped | rough | convergence.strayed)
-    )
+    faulty = unbound | cramped | rough | convergence.strayed
+    sound = (code == Status.CONVERGED) & system.used & ~faulty
     # The last energies of an unbound atom are a matter of chance, so name the last shell to fill.
     madelung = 100 * (system.n + system.l) + system.n - system.kappa / 100
     madelung += 0 if system.down is None else system.down / 1000

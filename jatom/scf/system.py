@@ -10,9 +10,10 @@ from jax import Array
 
 from jatom.models.density import Density
 from jatom.radial.equation import Channels
-from jatom.radial.levels import Levels, Window
+from jatom.radial.levels import Levels
 from jatom.radial.mesh import Column, Lanes, Mesh, PerLane, Scalar
 from jatom.radial.nucleus import nuclear_potential
+from jatom.radial.search import Window
 
 _SUMMIT = 1e7
 
@@ -82,6 +83,7 @@ class System(eqx.Module):
         return jnp.where(self.down, f[:, 1:], f[:, :1])
 
     def potential(self, screening: Lanes) -> Lanes:
+        """Return the whole potential of each lane, given the electrons' part."""
         return self.bare_potential() + self.on_lanes(screening)
 
     def densities(self, channels: Channels, V: Lanes, levels: Levels) -> list[Density]:
@@ -92,6 +94,7 @@ class System(eqx.Module):
         return self.densities(self.channels(), self.potential(field.screening), field.levels)
 
     def over_space(self, per_volume: Array) -> Scalar:
+        """Return the integral over all space of a spherical function."""
         return self.mesh.integrate(4 * np.pi * self.mesh.r**2 * per_volume[:, None])[0]
 
     @property
@@ -132,6 +135,7 @@ class System(eqx.Module):
         return nuclear_potential(self.mesh, self.Z, self.nucleus, self.nuclear_radius)
 
     def channels(self) -> Channels:
+        """Return each lane's radial equation, without its potential."""
         kappa, orbital, power = self.kappa, None, self.l + 1
         if self.scalar:
             kappa, orbital = -jnp.ones_like(kappa), self.l * (self.l + 1)

@@ -100,7 +100,7 @@ def format_configuration(shells: Iterable[Shell], occupations: Iterable[float]) 
 
 
 def sort_shells(filled: dict[Shell, float]) -> Configuration:
-    """Occupations by shell, as parallel tuples in the order of (n, l, side)."""
+    """Return the shells and their occupations, both in the order of (n, l, side)."""
     shells = tuple(sorted(filled))
     return shells, tuple(float(filled[shell]) for shell in shells)
 

@@ -92,7 +92,11 @@ def missing_core(Z: int, shells: tuple[Shell, ...], occupations: tuple[float, ..
         return room - sum(neutral[shell] for shell in core)
 
     def is_forgotten() -> bool:
-        """Whether it is d and f shells that leave a common ion, or one passed by 3 electrons."""
+        """Return whether the gap is more likely a slip than a hole.
+
+        It is if filling its d and f shells would give a common ion, or if its shells are full in
+        the atom and three or more electrons lie beyond them.
+        """
         closed = set(gap) <= set(absent)
         beyond = sum(w for s, w in zip(shells, occupations, strict=True) if s.n > gap[0].n)
         is_common = left(gap) <= (4 if closed else 1) and all(shell.l > 1 for shell in gap)

@@ -25,7 +25,7 @@ def nuclear_radius(Z: int, kind: str, nucleons: float | None, rms: float | None)
     """
     if kind == "point":
         return 0.0
-    if rms is None and kind in ("uniform", "surface"):
+    if rms is None and kind in ("uniform", "surface"):  # R = 1.2 A^(1/3) fm
         return 1.2 * (nucleons or mass_number(Z)) ** (1 / 3) / 52917.721
     if rms is None:
         root = (nucleons or _isotope(Z)) ** (1 / 3)

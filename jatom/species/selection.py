@@ -78,7 +78,7 @@ class Species:
 
 
 def parse_species(spec: str | int, config: str | None = None) -> Species:
-    """One atom or ion, in its default configuration unless `config` gives another.
+    """Return one atom or ion, in its default configuration unless `config` gives another.
 
     With `config`, a bare element takes its charge from it, and a stated charge must agree.
     """

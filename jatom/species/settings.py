@@ -3,15 +3,16 @@
 import math
 import numbers
 import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from typing import Any, ClassVar, Literal, TypedDict
 
 from jatom.errors import InputError
+from jatom.species.checks import check_range
 from jatom.species.configuration import empty_shell_hint
 from jatom.species.ground_states import MIN_CHARGE, ground_state
 from jatom.species.nuclei import SMALLEST_FERMI
-from jatom.species.selection import MAX_CASES, Species
+from jatom.species.selection import Species
 
 SPEED_OF_LIGHT = 137.0359895
 MIN_POINTS, MAX_POINTS = 64, 20_000
@@ -196,43 +197,3 @@ def warn_of_empty_shells(species: Species) -> None:
     if hint and any(shell.side and shell.whole not in usual for shell in species.shells):
         outcome = f"configuration {species.config!r} makes {species.name}"
         warnings.warn(f"{outcome}{hint}. If this ion is meant, name it so", stacklevel=5)
-
-
-def check_cases(*lengths: int) -> None:
-    """Refuse a batch, or a grid with these axes, that is empty or past the limit."""
-    if not 0 < math.prod(lengths) <= MAX_CASES:
-        raise InputError(
-            f"a call holds at least 1 and at most {MAX_CASES:,} cases, not {math.prod(lengths):,}: "
-            "take fewer atoms or values, or split it up"
-        )
-
-
-def check_range(name: str, value: object, low: float, high: float, whole: bool = False) -> None:
-    kind = numbers.Integral if whole else numbers.Real
-    if not (isinstance(value, kind) and math.isfinite(value) and low <= float(value) <= high):
-        number = "a whole number" if whole else "a number"
-        raise InputError(f"{name} = {value!r}: it must be {number} from {low:g} to {high:g}")
-
-
-def check_weights(weights: Sequence[float], atoms: int) -> None:
-    if len(weights) != atoms:
-        raise InputError(
-            f"weights takes one number for each atom, not {len(weights)} for {atoms} atoms"
-        )
-    if not (all(0 <= weight < math.inf for weight in weights) and any(weights)):
-        raise InputError("weights must be finite, not negative and not all zero")
-
-
-def check_bounds(name: str, bounds: Any, starts: Iterable[float]) -> tuple[float, float]:
-    """Return the pair as numbers, with infinities in place of None."""
-    try:
-        low, high = bounds
-        low = float(-math.inf if low is None else low)
-        high = float(math.inf if high is None else high)
-    except (TypeError, ValueError):
-        raise InputError(f"the bounds of {name} must be a pair (lower, upper)") from None
-    if not low < high:
-        raise InputError(f"the bounds of {name} leave no room: {low:g} is not below {high:g}")
-    if not all(low <= start <= high for start in starts):
-        raise InputError(f"{name} starts outside its bounds, {low:g} to {high:g}: set it within")
-    return low, high

@@ -26,7 +26,8 @@ from jatom.optimise.optimisers import Optimizer
 from jatom.runs.blocks import Where
 from jatom.scf.problem import Problem
 from jatom.species import Species
-from jatom.species.settings import Options, check_range, check_weights
+from jatom.species.checks import check_range, check_weights
+from jatom.species.settings import Options
 from jatom.verbs.fit_job import Job, Schedule
 from jatom.verbs.fit_result import Fit
 from jatom.verbs.solving import check_atoms, read_arguments

@@ -25,7 +25,8 @@ from jatom.optimise.optimum import shift_of_minimum
 from jatom.scf.layout import lay_out
 from jatom.scf.meshes import Refinement
 from jatom.scf.solver import Case
-from jatom.species.settings import Options, check_range
+from jatom.species.checks import check_range
+from jatom.species.settings import Options
 from jatom.verbs.fit_result import Fit
 from jatom.verbs.fitting import fit
 from jatom.verbs.sensitivity_result import Optimum, Sensitivity

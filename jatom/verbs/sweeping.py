@@ -28,7 +28,8 @@ from jatom.scf.layout import lanes_of
 from jatom.scf.problem import Problem
 from jatom.scf.status import describe
 from jatom.species import MAX_CASES
-from jatom.species.settings import SIZES, Options, check_cases
+from jatom.species.checks import check_cases
+from jatom.species.settings import SIZES, Options
 from jatom.verbs.solving import read_arguments, with_sizes
 from jatom.verbs.sweep_points import KEPT, Points
 

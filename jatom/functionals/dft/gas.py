@@ -14,15 +14,14 @@ _BEND = 8 / 9 / (2 ** (4 / 3) - 2)  # f''(0)
 
 
 def gas_exchange(rs: Array) -> Array:
-    """Exchange energy per electron of the uniform gas."""
+    """Return the exchange energy per electron of the uniform gas."""
     return -0.75 * (9 / (4 * np.pi**2)) ** (1 / 3) / rs
 
 
 def spin_gas_exchange(rho: Pair) -> Array:
     """Return the exchange energy per unit volume of a spin-polarised uniform gas."""
-    return rho[0] * gas_exchange(seitz_radius(2 * rho[0])) + rho[1] * gas_exchange(
-        seitz_radius(2 * rho[1])
-    )
+    up, down = (n * gas_exchange(seitz_radius(2 * n)) for n in rho)
+    return up + down
 
 
 class Gas(NamedTuple):
@@ -49,12 +48,13 @@ class Gas(NamedTuple):
         return (self.mean(4) - 1) / (2 ** (1 / 3) - 1)
 
     def between(self, para: Array, ferro: Array, stiffness: Array) -> Array:
-        """Vosko, Wilk and Nusair's interpolation in ζ."""
+        """Return Vosko, Wilk and Nusair's interpolation in ζ."""
         fourth = self.zeta**4
         return para + self.f * (stiffness * (1 - fourth) / _BEND + (ferro - para) * fourth)
 
 
 def vwn_fit(rs: Array, A: float, x0: float, b: float, c: float) -> Array:
+    """Return Vosko, Wilk and Nusair's Padé form, an energy per electron."""
     x, Q = jnp.sqrt(rs), np.sqrt(4 * c - b**2)
     X, weight = rs + b * x + c, b * x0 / (x0**2 + b * x0 + c)
     angle = 2 / Q * jnp.arctan(Q / (2 * x + b))
@@ -82,6 +82,7 @@ class VWN(XC):
 
 
 def pw92_fit(rs: Array, A: float, a: float, *b: float) -> Array:
+    """Return the form of `PW92`, an energy per electron."""
     root = jnp.sqrt(rs)
     series = root * (b[0] + root * (b[1] + root * (b[2] + root * b[3])))
     return -2 * A * (1 + a * rs) * jnp.log1p(1 / (2 * A * series))

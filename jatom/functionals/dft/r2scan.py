@@ -39,7 +39,7 @@ class R2SCAN(Exchange):
     refinement = 4
 
     def _variables(self, rho: Array, sigma: Array, tau: Array, of_spin: Array | float) -> Triple:
-        """p = s², α, and p damped as the restoring terms have it."""
+        """Return p = s², α, and p damped as the restoring terms have it."""
         p, (single, uniform) = squared_gradient(rho, sigma), scan.kinetic_limits(rho, sigma)
         alpha = (tau - single) / (uniform * of_spin + self.eta * single)
         return p, alpha, p * jnp.exp(-(p**2) / self.dp2**4)

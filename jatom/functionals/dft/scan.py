@@ -53,7 +53,7 @@ CORRELATION = Switch(
 
 
 def kinetic_limits(rho: Array, sigma: Array) -> tuple[Array, Array]:
-    """τ of one orbital, and of the unpolarised uniform gas."""
+    """Return τ of one orbital, and of the unpolarised uniform gas."""
     return sigma / (8 * rho), 0.3 * rho * (FERMI / seitz_radius(rho)) ** 2
 
 

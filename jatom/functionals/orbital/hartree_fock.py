@@ -31,6 +31,8 @@ class HartreeFock(OrbitalDependent):
 
 @solves(HartreeFock)
 class Fock(OperatorScheme):
+    """Each open shell has its own Fock operator. Cowan's HX potential starts and steers it."""
+
     is_common = has_one_operator = False
     refused = ("scalar_relativistic",)
     has_exact_exchange = True

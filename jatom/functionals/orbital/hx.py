@@ -61,7 +61,7 @@ def _lies_above_same_l(shells: Shells) -> Array:
 
 
 def _barrier_node(shells: Shells) -> PerLane:
-    """r₀: an orbital's k-th node, where k shells of its l lie below it."""
+    """Return r₀, which is an orbital's k-th node, where k shells of its l lie below it."""
     P, r, lane = shells.P, shells.mesh.r[:, 0], jnp.arange(len(shells.l))
     k = jnp.sum(
         (shells.l == shells.l[:, None]) & (shells.n < shells.n[:, None]) & (shells.occupations > 0),

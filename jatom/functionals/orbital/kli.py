@@ -30,6 +30,8 @@ class KLI(OrbitalDependent):
 
 @solves(KLI)
 class Shifted(Averaged):
+    """Slater's potential with KLI's constants, which solve a linear system in each pass."""
+
     def screening(
         self, system: System, terms: ExchangeTerms, channels: Channels, V: Lanes, levels: Levels
     ) -> Lanes:

@@ -59,6 +59,7 @@ class Averaged(PotentialScheme):
     def average(
         self, system: System, terms: ExchangeTerms, channels: Channels, V: Lanes, levels: Levels
     ) -> Average:
+        """Return Slater's potential, with the parts of it that KLI needs too."""
         mesh, counts, w = system.mesh, partners(system), jnp.stack(system.by_spin(), axis=1)
         parts = with_small(channels, V, levels) if system.dirac else (levels.P,)
         each, lanes = squared(parts), jnp.arange(len(w))[:, None]
@@ -69,9 +70,8 @@ class Averaged(PotentialScheme):
         felt = own @ counts.T * each - (fields * pairs) @ weights
 
         # Far out the highest shell is alone, and feels only its own hole. An empty spin has none.
-        highest = (w > 0) & (
-            lanes == jnp.argmax(jnp.where(w > 0, levels.energy[:, None], -1e30), 0)
-        )
+        top = jnp.argmax(jnp.where(w > 0, levels.energy[:, None], -1e30), axis=0)
+        highest = (w > 0) & (lanes == top)
         met = jnp.where(jnp.any(highest, axis=0), counts.T @ highest, system.occupations[:, None])
         far = own @ met - fields @ ((terms.a == terms.b)[:, None] * weights @ highest)
         density = each @ w

@@ -63,9 +63,8 @@ def becke_roussel(rho: Array, curvature: Array) -> Array:
         return t - (value - jnp.arcsinh(z)) / slope
 
     fixed = lax.stop_gradient(z)
-    t = jnp.log(
-        jnp.where(fixed < 0, 2 / (1 + jnp.abs(fixed)) ** 0.9, 2 + 1.4 * jnp.log1p(abs(fixed) / 2))
-    )
+    size = jnp.abs(fixed)
+    t = jnp.log(jnp.where(fixed < 0, 2 / (1 + size) ** 0.9, 2 + 1.4 * jnp.log1p(size / 2)))
     for given in [fixed] * 3 + [z] * 2:  # the last two steps carry three exact derivatives
         t = newton(t, given)
     x = jnp.exp(t)

@@ -59,7 +59,7 @@ class XAlphaBeta(Model):
         return (self.alpha + self.beta * inhomogeneity * damping) * slater_potential(density.rho)
 
     def _cancellation(self, rho: Array, gradient: Array) -> Array | None:
-        """λ = 4ρ ∂V/∂(∇²ρ): the share of a ripple's kinetic energy that the β term cancels.
+        """Return λ = 4ρ ∂V/∂(∇²ρ), the share of a ripple's kinetic energy that β cancels.
 
         Without a floor it is 12 (3/π)^(1/3) β ρ^(-1/3) exp[-(3/2) β₀ ρ^(-2/3) (∇ρ/ρ)²].
         """

@@ -76,10 +76,8 @@ def best_attempt(
         new, surplus = _solve(Equations(system, terms, operator, reference, freed), P, own)
 
         unbound = occupied & (new.levels.energy >= system.threshold)
-        converged, strayed = (
-            (new.convergence.error <= 1) & ~jnp.any(unbound),
-            new.convergence.strayed & occupied,
-        )
+        converged = (new.convergence.error <= 1) & ~jnp.any(unbound)
+        strayed = new.convergence.strayed & occupied
         found, turn = converged & ~jnp.any(strayed), search.turn + 1
         kept = choose(found | is_first, new, search.kept)
         escaping = kept.convergence.escaping | (unbound & is_anion)
@@ -87,6 +85,7 @@ def best_attempt(
         if pairs is None or freed is None:
             return _Search(kept, found, turn, search.all_freed)
 
+        # Twins that were kept orthogonal have mixed if only the inner ones have gained a node.
         is_inner = jnp.any(pairs & ~freed & (system.n[:, None] > system.n), axis=0)
         have_mixed = converged & jnp.all(~strayed | (is_inner & (surplus > 0)))
         gives_up = jnp.any(is_inner) & (have_mixed | (turn == len(_REFERENCES)))
@@ -98,7 +97,7 @@ def best_attempt(
 
 
 def _solve(equations: Equations, P: Lanes, control: Control) -> tuple[Attempt, PerLane]:
-    """One attempt from the initial guess P, and the nodes that its orbitals have too many."""
+    """Return one attempt from the initial guess P, and each orbital's surplus of nodes."""
     system, _, _, reference, freed = equations
     parts, error, count = equations.solve(P, control)
     levels = equations.levels(parts)
@@ -112,7 +111,7 @@ def _solve(equations: Equations, P: Lanes, control: Control) -> tuple[Attempt, P
 
 
 def _blank(system: System, freed: Array | None) -> Attempt:
-    """Zeros in the shape of an attempt."""
+    """Return zeros in the shape of an attempt."""
     points, lanes = len(system.mesh.r), len(system.n)
     P, flags = jnp.zeros((points, lanes)), jnp.zeros(lanes, bool)
     levels = Levels(P, jnp.zeros(lanes))

@@ -19,14 +19,15 @@ from jatom.scf.system import Control, ExchangeTerms, Field, System
 
 
 class CommonPotential(PotentialScheme):
+    """V = V_Hartree + V_xc[ρ], which Latter's tail keeps at or below (N - 1)/r."""
+
     def screening(
         self, system: System, terms: ExchangeTerms, channels: Channels, V: Lanes, levels: Levels
     ) -> Lanes:
         mesh, each = system.mesh, system.densities(channels, V, levels)
         radial = each[0].radial if len(each) == 1 else (each[0].radial + each[1].radial) / 2
-        potential = hartree_potential(mesh, radial[:, None]) + evaluation.potentials(
-            self.model, each
-        )
+        hartree = hartree_potential(mesh, radial[:, None])
+        potential = hartree + evaluation.potentials(self.model, each)
         if self.model.latter:
             excess = mesh.r * potential - (jnp.sum(system.occupations) - 1)
             potential -= excess * smooth_step(excess) / mesh.r

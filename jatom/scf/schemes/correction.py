@@ -44,6 +44,7 @@ class Equations(NamedTuple):
         return tuple(map(jnp.add, core_operator(self.system, parts), electrons))
 
     def levels(self, parts: Parts) -> Levels:
+        """Return the large components with their energies ⟨a|F_a|a⟩."""
         return Levels(parts[0], expectation(self.system, parts, self.apply(parts)))
 
     def solve(self, P: Lanes, control: Control) -> tuple[Parts, Array, Array]:
@@ -78,6 +79,7 @@ def core_operator(system: System, parts: Parts) -> Parts:
 
 
 def expectation(system: System, parts: Parts, applied: Parts) -> PerLane:
+    """Return ⟨a|O|a⟩ of each orbital, given O applied to it."""
     return system.mesh.integrate(reduce(jnp.add, map(jnp.multiply, parts, applied)))
 
 
@@ -115,9 +117,8 @@ def _prepare(fixed: Equations) -> Update:
     """Return the function that makes one SCF step on the packed orbitals."""
     (screening, levels), lanes = fixed.reference, fixed.system
     channels, V = lanes.channels(), lanes.potential(screening)
-    correct = partial(
-        spinors.correction, channels, V, levels.energy, Newton.at(channels, V, levels)
-    )
+    newton = Newton.at(channels, V, levels)
+    correct = partial(spinors.correction, channels, V, levels.energy, newton)
     siblings, identity = lanes.alike() & lanes.used & lanes.used[:, None], jnp.eye(len(lanes.l))
 
     def update(equations: Equations, x: Iterate) -> Iterate:

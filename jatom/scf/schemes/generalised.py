@@ -70,10 +70,8 @@ class GeneralisedKohnSham(OperatorScheme):
         [P], mesh, w = parts, system.mesh, system.occupations
         _, pull_back = jax.vjp(partial(ingredients, system.channels()), P)
         weighted = (system.on_lanes(f) * mesh.dr for f in self._partials(system, P))
-        applied = pull_back(tuple(jnp.broadcast_to(f, P.shape) for f in weighted))[0] / (
-            2 * mesh.dr
-        )
-        applied += hartree_potential(mesh, P**2 @ w[:, None]) * P
+        [by_orbital] = pull_back(tuple(jnp.broadcast_to(f, P.shape) for f in weighted))
+        applied = by_orbital / (2 * mesh.dr) + hartree_potential(mesh, P**2 @ w[:, None]) * P
         if self.share is None:
             return (applied,)
         exchange = partial(exchange_operator, system, terms, (P,), jnp.tile(w, (len(w), 1)))
@@ -120,11 +118,13 @@ class GeneralisedKohnSham(OperatorScheme):
         return energy, at_point, evaluation.exact_share(self.model), ranges
 
     def _ready(self, system: System, k: Array | np.ndarray) -> "GeneralisedKohnSham":
+        """Return the scheme with its `share` and `ranges`, for the multipole orders k."""
         ranges = evaluation.long_ranges(self.model)
         kernels = tuple((share, LongRange.build(system.mesh, omega, k)) for share, omega in ranges)
         return replace(self, share=evaluation.exact_share(self.model), ranges=kernels)
 
     def _long_range(self, density: Lanes, coulomb: Lanes) -> Lanes:
+        """Return the potentials of pair densities at long range, given their Coulomb ones."""
         first, *rest = (share * kernel.potential(density, coulomb) for share, kernel in self.ranges)
         return sum(rest, first)
 

@@ -18,6 +18,8 @@ from jatom.tracing.own import in_users_code, is_own
 
 @solves(PerOrbital)
 class OrbitalPotentials(PotentialScheme):
+    """Each orbital has the potential that the model gives it, so they are not orthogonal."""
+
     model: PerOrbital
     is_common = is_orthogonal = False
     refused = "dirac", "scalar_relativistic", "spin"

@@ -45,9 +45,9 @@ class PotentialScheme(Scheme):
             return Step(Iterate(mixed, (track, bound_for)), error / control.tolerance, arrived)
 
         screening, levels = self.initial_guess(system) if guess is None else guess
-        first = Iterate(
-            screening * metric, (Track.begin(channels, levels), jnp.zeros_like(system.n))
-        )
+        # Beside the levels goes the count of passes for which each has been bound.
+        carried = Track.begin(channels, levels), jnp.zeros_like(system.n)
+        first = Iterate(screening * metric, carried)
         (mixed, (track, bound_for)), error, count = find_fixed_point(
             update, first, _MIXER, control.max_iterations, lambda carried: carried[0].effort
         )
@@ -62,9 +62,8 @@ class PotentialScheme(Scheme):
         fixed, energy = frozen(system), state.levels.energy
         units = Field(_metric(fixed), Levels(jnp.sqrt(fixed.mesh.dr), 1 / (1 + jnp.abs(energy))))
         inputs = self, system, terms, state, units
-        field = _unpack(
-            differentiable(_pack(state, units), inputs, _prepare, _MIXER, control), units
-        )
+        x = differentiable(_pack(state, units), inputs, _prepare, _MIXER, control)
+        field = _unpack(x, units)
         density = system.channels().density(system.potential(field.screening), *field.levels)
         felt = system.mesh.integrate(system.on_lanes(field.screening) * density)
         return SelfConsistent(field, None, field.levels.energy - felt)

@@ -18,7 +18,7 @@ fewer electrons or vacancies than one, it is a share of those."""
 
 
 def twins(system: System) -> Array:
-    """[a, b]: whether the lanes are twins, directly or through others."""
+    """Return for each pair of lanes whether they are twins, directly or through others."""
     w, vacant = system.occupations, system.capacity - system.occupations
     is_open = (w > 0) & (vacant > 1e-12)
     scales = jnp.stack([system.share, w, vacant])
@@ -29,7 +29,7 @@ def twins(system: System) -> Array:
 
 
 def barely_overlap(system: System) -> Array:
-    """[a, b]: whether twins on these lanes are sure to overlap little when they are set free.
+    """Return for each pair of lanes whether twins there are sure to overlap little if set free.
 
     A d or f shell with few electrons may lie across a centrifugal barrier, and then does not.
     """

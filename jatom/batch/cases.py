@@ -57,7 +57,7 @@ class Cases(NamedTuple):
     template: Template
     groups: list[Group]
     places: list[np.ndarray]  # for each group, where its cases stand in the flattened batch
-    orbitals: list[Any]  # for each group, the most that an atom has; of several states, a tuple
+    orbitals: list[int]  # for each group, the most that an atom has
     species: tuple[Species, ...]
     atom: np.ndarray  # for each case, its place in `species`
     problem: Problem
@@ -93,13 +93,8 @@ def arrange(
     problem: Problem,
     settings: Settings,
     data: PyTree = None,
-    *,
-    exact: bool = False,
 ) -> Cases:
-    """Return the cases of a call. The leaves of `data` have the batch's axes in front.
-
-    If `exact`, only atoms with equally many orbitals share a group.
-    """
+    """Return the cases of a call. The leaves of `data` have the batch's axes in front."""
     members, shape = listed(selection), batch_shape(selection, problem)
 
     def flat(x: ArrayLike) -> Numbers:
@@ -129,9 +124,9 @@ def arrange(
         ]
         by_shape = defaultdict(list)
         for i, each in enumerate(layouts):
-            by_shape[each[0].shape, tuple(x.orbitals for x in each) if exact else ()].append(i)
+            by_shape[each[0].shape].append(i)
         if not apart:  # other meshes show no more of what the model computes
-            apart.extend(split_problem(problem, settings, min(by_shape)[0][:2]))
+            apart.extend(split_problem(problem, settings, min(by_shape)[:2]))
         template, arrays = apart[0], list(map(_as_array, apart[1]))
 
         atom = member[rows]
@@ -142,14 +137,13 @@ def arrange(
             places = np.flatnonzero(np.isin(kind, numbers))
             solved = [atom for i in numbers for atom in states_of(members[kinds[i][0]])]
             stacked = _stack(solved, [layout for i in numbers for layout in layouts[i]])
-            most = np.max([[layout.orbitals for layout in layouts[i]] for i in numbers], axis=0)
             if others:
-                stacked = jax.tree.map(partial(_by_state, len(most)), stacked)
+                stacked = jax.tree.map(partial(_by_state, 1 + len(others[0])), stacked)
             own = jax.tree.map(operator.itemgetter(rows[places]), (scalars, data))
             which = np.searchsorted(numbers, kind[places])
             cases.groups.append(Group(stacked, which, *own, arrays, control))  # type: ignore[call-arg]
             cases.places.append(places)
-            cases.orbitals.append(tuple(most.tolist()) if others else most.item())
+            cases.orbitals.append(max(layout.orbitals for i in numbers for layout in layouts[i]))
         return cases
 
     def again(rows: np.ndarray, refinements: list[Refinement]) -> Cases:

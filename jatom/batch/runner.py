@@ -30,8 +30,8 @@ Kernel = Callable[[Case, PyTree], PyTree]
 """Takes a case and its data. It must be hashable, with a repr that tells what it computes.
 
 If it holds users' code, its `code` stands for that. If it has `copies`, each case takes that
-many times the usual memory. If it has `for_group(template, group, orbitals)`, that gives the kernel
-for each group.
+many times the usual memory. If it has `for_group(template, group)`, that gives the kernel for each
+group.
 """
 Progress = Callable[[int, int], None]
 """Is told how many cases are done, and of how many."""
@@ -105,7 +105,7 @@ def kernels_of(kernel: Kernel, cases: Cases) -> list:
     """Return the kernel for each group of the cases."""
     if not hasattr(kernel, "for_group"):
         return [kernel] * len(cases.groups)
-    return list(map(partial(kernel.for_group, cases.template), cases.groups, cases.orbitals))
+    return [kernel.for_group(cases.template, group) for group in cases.groups]
 
 
 def assemble(parts: list[Tree], places: list[np.ndarray], shape: tuple[int, ...]) -> Tree:

@@ -1,12 +1,14 @@
 """The terms of a criterion that look at one state, and those that a user has written."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 from jaxtyping import PyTree
 
 from jatom.errors import InputError
@@ -14,6 +16,8 @@ from jatom.observables.solution import Solution, trim
 from jatom.scf.implicit import frozen
 from jatom.tracing.own import in_users_code
 
+Counts = tuple[tuple[int, ...], ...]
+"""The numbers of orbitals that the states of a member may have."""
 _NUDGE = 1e-3
 
 
@@ -35,16 +39,27 @@ CRITERIA: dict[str, Callable[[Solution, Any], Array]] = {
 
 
 def own_score(
-    criterion: Callable, orbitals: Sequence[int], states: Sequence[Solution], datum: PyTree
+    criterion: Callable, orbitals: Counts, states: Sequence[Solution], datum: PyTree
 ) -> Array:
-    """Return the value of a user's criterion, which is given its solutions without padding."""
-    each = tuple(map(trim, states, orbitals))
-    seen = each if len(each) > 1 else each[0]
-    with in_users_code():
-        score = criterion(seen) if datum is None else criterion(seen, datum)
-    if jnp.shape(score) != ():
-        raise InputError(f"the criterion must return one number, not shape {jnp.shape(score)}")
-    return score
+    """Return the value of a user's criterion, which is given its solutions without padding.
+
+    It is traced for each of the counts of `orbitals`, so that the solver is traced only once.
+    """
+
+    def score(counts: tuple[int, ...]) -> Array:
+        each = tuple(map(trim, states, counts))
+        seen = each if len(each) > 1 else each[0]
+        with in_users_code():
+            value = criterion(seen) if datum is None else criterion(seen, datum)
+        if jnp.shape(value) != ():
+            raise InputError(f"the criterion must return one number, not shape {jnp.shape(value)}")
+        return jnp.asarray(value, float)
+
+    if len(orbitals) == 1:
+        return score(orbitals[0])
+    own = jnp.stack([jnp.sum(state._orbitals.system.used) for state in states])
+    which = jnp.argmax(jnp.all(np.array(orbitals) == own, axis=1))
+    return lax.switch(which, [partial(score, counts) for counts in orbitals])
 
 
 def scale_of(score: Callable[[Solution], Array], solution: Solution) -> Array:

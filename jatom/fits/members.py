@@ -102,9 +102,9 @@ class Objective:
         self, x: np.ndarray, accuracy: float, keep: bool, whole: bool, members: Members
     ) -> Total:
         """Return the total of one block. A member that fails from its start is given none."""
-        count, exact = len(members.atoms), self.kernel.criterion.has_own
+        count = len(members.atoms)
         data = np.broadcast_to(x, (count, len(x))), members.data
-        cases = arrange(Atoms(tuple(members.atoms)), self.problem, self.settings, data, exact=exact)
+        cases = arrange(Atoms(tuple(members.atoms)), self.problem, self.settings, data)
         meshes = [Refinement(*m) if any(m) else cases.refinement for m in members.meshes.tolist()]
         if set(meshes) != {cases.refinement}:
             cases = cases.again(np.arange(count), meshes)

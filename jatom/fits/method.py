@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import jax
@@ -15,6 +15,7 @@ from jaxtyping import PyTree
 from jatom.arrays import Numbers
 from jatom.batch.cases import Group
 from jatom.batch.template import Template
+from jatom.fits.criteria import Counts
 from jatom.fits.parameters import choose_free, entry_names, from_vector, scales, to_vector
 from jatom.fits.starts import Trend, start_from
 from jatom.fits.states import solve_states, with_errors
@@ -39,14 +40,14 @@ class Method:
     stepper: Stepper | None = field(repr=False, hash=False)
     max_steps: int
     code: CodeDigest  # of the criterion and the optimiser
-    orbitals: tuple[int, ...] = ()  # how many of each state a criterion of the user's is to see
+    orbitals: Counts = ()  # among the members, if a term is a user's
 
-    def for_group(self, template: Template, group: Group, orbitals: int | tuple) -> "Method":
+    def for_group(self, template: Template, group: Group) -> "Method":
         """Return the kernel for one group of cases, known by what users' code computes there."""
         terms = self.criterion
         if not terms.runs_own_code(template.fill(group.arrays, {})):
             return self
-        counts = orbitals if isinstance(orbitals, tuple) else (orbitals,)
+        counts = tuple(x for x in self.orbitals if max(x) <= group.atoms[0].n.shape[-1])
         one = group._replace(data=None).rows(group.which[:1] * 0)
         leaves, structure = jax.tree.flatten(jax.tree.map(_shape, one))
         solution = _shape_of_solution(template, tuple(leaves), structure)
@@ -57,12 +58,13 @@ class Method:
             return terms.own_outputs(template.fill(arrays, scalars).model, counts, solution, data)
 
         found = digest_of(outputs, jax.tree.map(_shape, group.arrays), solution, datum)
-        return replace(self, code=self.code + found, orbitals=counts if terms.has_own else ())
+        return replace(self, code=self.code + found, orbitals=counts)
 
     @property
     def evaluation(self) -> "Evaluation":
         """The kernel that evaluates this criterion once."""
-        return Evaluation(self.free, self.criterion, None, 0, CodeDigest(self.criterion.key))
+        code = CodeDigest(self.criterion.key)
+        return Evaluation(self.free, self.criterion, None, 0, code, self.orbitals)
 
     def __call__(self, case: Case, data: tuple[Array, Data]) -> Search:
         """Return the search of one case, whose data are its bounds and the criterion's."""
@@ -150,6 +152,17 @@ class Method:
 @dataclass(frozen=True)
 class Evaluation(Method):
     """A kernel that evaluates the criterion at the parameters in its data, without a search."""
+
+    @cached_property
+    def _kernels(self) -> dict[tuple, Method]:
+        return {}
+
+    def for_group(self, template: Template, group: Group) -> Method:
+        """Return the kernel for a group. A training traces the criterion once for each shape."""
+        shapes = tuple(x.shape[1:] for x in jax.tree.leaves((group.atoms, group.data)))
+        if shapes not in self._kernels:
+            self._kernels[shapes] = super().for_group(template, group)
+        return self._kernels[shapes]
 
     def __call__(self, case: Case, data: tuple) -> Point:  # type: ignore[override]
         """Return the criterion at the first datum.

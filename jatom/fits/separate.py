@@ -35,7 +35,7 @@ def search_in_blocks(
 
     Saved blocks hold no orbitals, so each atom is solved once more at its optimum.
     """
-    count, arranged = len(plan.atoms), partial(_cases, method, plan.bare, plan.settings)
+    count, arranged = len(plan.atoms), partial(_cases, plan.bare, plan.settings)
     work = partial(_search, method, arranged, box, data)
     blocks, parts = plan.run(work, max(SAVED_BLOCK, count // _MOST_BLOCKS), where)
     given = {
@@ -54,9 +54,8 @@ def _rows(data: PyTree, block: Block) -> PyTree:
     return jax.tree.map(itemgetter(block.rows), data)
 
 
-def _cases(method: Method, bare: Problem, settings: Settings, block: Block, *data: PyTree) -> Cases:
-    problem = bare.replace(block.values)
-    return arrange(block.atoms, problem, settings, data, exact=method.criterion.has_own)
+def _cases(bare: Problem, settings: Settings, block: Block, *data: PyTree) -> Cases:
+    return arrange(block.atoms, bare.replace(block.values), settings, data)
 
 
 def _search(method: Method, cases: partial, box: np.ndarray, data: PyTree, block: Block) -> Arrays:

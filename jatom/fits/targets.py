@@ -13,9 +13,11 @@ from jatom.batch.cases import batch_shape
 from jatom.batch.states import listed, one_state, states_of, with_cations
 from jatom.errors import InputError
 from jatom.fits.conditions import reasons_against
+from jatom.fits.criteria import Counts
 from jatom.fits.densities import ORDER
 from jatom.fits.terms import Data, Term, Terms
 from jatom.observables.solution import Solution
+from jatom.scf.layout import lanes_of
 from jatom.scf.problem import Problem
 from jatom.species import Species
 from jatom.species.criteria import WITH_CATION, WITH_NUMBERS
@@ -78,6 +80,12 @@ def prepare(
     each = xp.broadcast_to(xp.asarray(weights, float), (*shape, len(weights)))
     has_second = np.broadcast_to(has_second.reshape(shape and -1), shape)
     return atoms, Data(each, has_second, tuple(map(value_of, terms.terms, given))), compared
+
+
+def count_orbitals(members: list[Atom], given: int, settings: Settings) -> Counts:
+    """Return the numbers of orbitals that occur in the first `given` states of these members."""
+    groups = {tuple(state._planned for state in states_of(x)[:given]) for x in members}
+    return tuple(sorted({tuple(len(lanes_of(x, settings)) for x in group) for group in groups}))
 
 
 def warn_of_averages(compared: list[Species], spin: bool) -> str:

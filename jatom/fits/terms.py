@@ -14,7 +14,7 @@ from jaxtyping import ArrayLike, PyTree
 from jatom.arrays import Numbers, is_traced, namespace
 from jatom.errors import InputError
 from jatom.fits.conditions import penalties
-from jatom.fits.criteria import CRITERIA, own_score, scale_of
+from jatom.fits.criteria import CRITERIA, Counts, own_score, scale_of
 from jatom.fits.densities import interpolate
 from jatom.fits.states import each_state
 from jatom.models.base import Model
@@ -73,7 +73,7 @@ class Terms:
         return jax.tree.leaves(data.values if is_lone else data)
 
     def score(
-        self, model: Model, orbitals: tuple[int, ...], solution: Solution, data: Data
+        self, model: Model, orbitals: Counts, solution: Solution, data: Data
     ) -> tuple[Array, Array]:
         """Return the weighted sum for one member, and its scale."""
         places = [i for i, term in enumerate(self.terms) if term not in self.conditions]
@@ -95,9 +95,7 @@ class Terms:
         found = penalties(model) if self.conditions else {}
         return {name: found[name] for name in self.conditions}
 
-    def own_outputs(
-        self, model: Model, orbitals: tuple[int, ...], solution: Solution, data: Data
-    ) -> PyTree:
+    def own_outputs(self, model: Model, orbitals: Counts, solution: Solution, data: Data) -> PyTree:
         """Return all that users' code computes here, by whose trace it is known."""
         states, own = each_state(solution), [i for i, x in enumerate(self.terms) if callable(x)]
         return [self._term(states, orbitals, data, i) for i in own], self.penalties(model)
@@ -111,9 +109,7 @@ class Terms:
             if isinstance(term, str) and term in WITH_ENERGY and term != "match-hf"
         }
 
-    def _term(
-        self, states: Sequence[Solution], orbitals: tuple[int, ...], data: Data, place: int
-    ) -> Array:
+    def _term(self, states: Sequence[Solution], orbitals: Counts, data: Data, place: int) -> Array:
         """Return the term at this place, without its weight."""
         term, value, first = self.terms[place], data.values[place], states[0]
         if callable(term):

@@ -176,8 +176,7 @@ class Job:
     def _cases(self, atoms: Atom | Atoms, weights: PyTree, data: PyTree) -> Cases:
         shape = batch_shape(atoms, self.problem) + self.box.shape
         own = np.broadcast_to(self.box, shape) if weights is None else weights
-        exact = self.method.criterion.has_own
-        return arrange(atoms, self.problem, self.settings, (own, data), exact=exact)
+        return arrange(atoms, self.problem, self.settings, (own, data))
 
     def _first(self, atoms: Atom | Atoms, data: PyTree) -> tuple:
         """Return the arguments of `arrange` for one case, which is enough to trace users' code."""

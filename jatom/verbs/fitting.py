@@ -19,7 +19,7 @@ from jatom.batch.states import States, listed, one_state, states_of
 from jatom.errors import InputError
 from jatom.fits.method import choose_method
 from jatom.fits.parameters import Bounds, limits
-from jatom.fits.targets import check_terms, prepare, warn_of_averages
+from jatom.fits.targets import check_terms, count_orbitals, prepare, warn_of_averages
 from jatom.fits.terms import Criterion, Data, Terms, read_criterion
 from jatom.models.base import Model
 from jatom.optimise.optimisers import Optimizer
@@ -129,6 +129,9 @@ def fit(
         if len({jax.tree.structure(_own_data(terms, x)) for x in (data, validation_data)}) > 1:
             raise InputError("validation_data must hold for those atoms what data does for these")
 
+    if terms.has_own:
+        members = [*listed(chosen), *(held_out or ())]
+        method = replace(method, orbitals=count_orbitals(members, terms.given, settings))
     note = warn_of_averages(compared, settings.spin)
     job = Job(method, problem, settings, box, compare_hf, Where(checkpoint, scheduler, progress))
     fitted = job.run(chosen, weights, data, Schedule(batch_size, seed, held_out, validation_data))

@@ -1,5 +1,7 @@
 """Fitting."""
 
+import dataclasses
+
 import jax
 import numpy as np
 import optax
@@ -8,6 +10,7 @@ from numpy.testing import assert_allclose
 
 import jatom
 from jatom import InputError, Lindgren, XAlpha, XAlphaBeta, fit, solve
+from jatom.backend import programs
 
 
 def energy_near(atoms, alpha, step=2e-3):
@@ -95,6 +98,31 @@ def test_an_objective_of_the_users_under_jit():
     targets = solve("Ne,F", XAlpha([0.9, 0.8])).eigenvalues[:, -1]
     fitted = jax.jit(lambda targets: fit("Ne,F", criterion=miss, data=targets))(targets)
     assert_allclose(fitted.model.alpha, [0.9, 0.8], atol=1e-5)
+
+
+@pytest.mark.slow
+def test_each_atom_of_one_program_shows_a_criterion_its_own_orbitals(either_path):
+    def miss(solution, target):
+        return (solution.eigenvalues[-1] - target) ** 2 + 0 * solution.eigenvalues.sum()
+
+    best = {"He": 0.9, "Be": 0.8, "Ne": 0.75, "Ar": 0.7}
+    targets = np.array([solve(atom, XAlpha(alpha)).eigenvalues[-1] for atom, alpha in best.items()])
+    before = set(programs._programs)
+    fitted = fit(list(best), criterion=miss, data=targets)
+    assert len(set(programs._programs) - before) == 1
+    assert_allclose(fitted.model.alpha, list(best.values()), atol=1e-5)
+
+
+def test_a_criterion_need_not_be_hashable():
+    @dataclasses.dataclass
+    class Miss:
+        target: float
+
+        def __call__(self, solution):
+            return (solution.eigenvalues[0] - self.target) ** 2
+
+    fitted = fit("He", criterion=Miss(float(solve("He", XAlpha(0.9)).eigenvalues[0])))
+    assert fitted.model.alpha == pytest.approx(0.9, abs=1e-5)
 
 
 @pytest.mark.parametrize(

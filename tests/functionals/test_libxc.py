@@ -176,3 +176,22 @@ def test_the_error_covers_a_step_in_the_energy_density():
         for points in (192, 3072)
     )
     assert 3e-7 < abs(coarse.energy_functional - fine.energy_functional) < coarse.error
+
+
+ON_ONE_CORE = """
+import os
+if hasattr(os, "sched_setaffinity"):
+    os.sched_setaffinity(0, [min(os.sched_getaffinity(0))])
+import jatom
+fine = jatom.Grid(points=6144)
+print(*jatom.solve("He,He", jatom.Libxc("gga_x_pbe+gga_c_pbe"), grid=fine).energy_functional)
+"""
+
+
+@slow
+@pytest.mark.parametrize("devices", ["1", "2"])
+def test_a_compiled_fine_mesh_does_not_wait_for_a_free_thread(devices):
+    environment = os.environ | {"JATOM_ENGINE": "xla", "JAX_NUM_CPU_DEVICES": devices}
+    command = [sys.executable, "-c", ON_ONE_CORE]
+    printed = subprocess.check_output(command, env=environment, timeout=300)
+    assert_allclose(list(map(float, printed.split())), [-2.892935] * 2, atol=1e-6)  # HelFEM's

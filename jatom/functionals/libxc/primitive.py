@@ -7,9 +7,8 @@ parameter, which is differenced at every point.
 
 from collections.abc import Sequence
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -92,11 +91,22 @@ def _abstract(x: ShapedArray | np.ndarray | Array, *_: object, query: Query) -> 
     return ShapedArray((*x.shape[:-1], *query.shape(x.shape[-1])), np.dtype(float))
 
 
-def _by_callback(x: Array, *settings: Array, query: Query) -> Array:
-    result = jax.ShapeDtypeStruct(_abstract(x, query=query).shape, float)
-    batch = np.broadcast_shapes(*(part.shape[:-1] for part in settings))
-    joined = jnp.concatenate([jnp.broadcast_to(y, (*batch, y.shape[-1])) for y in settings], -1)
-    return jax.pure_callback(partial(_by_numpy, query=query), result, x, joined)
+def _lower(context: Any, *operands: Any, query: Query) -> Sequence:
+    """Have XLA call `_by_numpy` with the operands as they are.
+
+    `jax.pure_callback` would first copy large ones on XLA's threads, and so wait for ever if the
+    programs that call it occupy them all.
+    """
+    return mlir.emit_python_callback(
+        context,
+        lambda *arrays: [_by_numpy(*arrays, query=query)],
+        None,
+        operands,
+        context.avals_in,
+        context.avals_out,
+        has_side_effect=False,
+        returns_token=False,
+    )[0]
 
 
 def _differentiate(
@@ -127,6 +137,6 @@ def _vectorise(
 _libxc = Primitive("jatom_libxc")
 _libxc.def_impl(lambda *args, query: jnp.asarray(_by_numpy(*args, query=query)))
 _libxc.def_abstract_eval(_abstract)
-mlir.register_lowering(_libxc, mlir.lower_fun(_by_callback, multiple_results=False))
+mlir.register_lowering(_libxc, _lower)
 ad.primitive_jvps[_libxc], batching.primitive_batchers[_libxc] = _differentiate, _vectorise
 OTHERS[_libxc.name] = lambda equation: partial(_by_numpy, **equation.params)

@@ -10,10 +10,11 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from jatom import __version__
+from jatom.optimise.newton import FEW
 from jatom.runs.checkpoint import Arrays, open_checkpoint, refusal
 
-_UNREPEATABLE = "error", "curvature", "gradient"
-"""An estimate of the error, and what is mostly noise at the end of a fit."""
+_UNREPEATABLE = "error", "curvature", "gradient", "path"
+"""An estimate of the error, what is mostly noise at the end of a fit, and the way to that end."""
 
 Piece = TypeVar("Piece")
 Done = TypeVar("Done")
@@ -103,6 +104,8 @@ def _disagreement(old: Arrays, new: Arrays) -> str:
     cases = old["energy_hf"].shape
     for name, array in old.items():
         if array.dtype.kind != "f" or array.shape[: len(cases)] != cases or name in _UNREPEATABLE:
+            continue
+        if name == "parameters" and array.shape[-1] > FEW:  # they may have flat directions
             continue
         if name not in new:
             return name

@@ -12,6 +12,7 @@ from release_2 import calls
 
 import jatom
 from jatom.cli import main
+from jatom.runs.blocks import _disagreement
 from jatom.runs.checkpoint import Checkpoint
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*holds blocks of jatom 1.1.0")
@@ -96,6 +97,14 @@ def test_the_numbers_of_a_saved_block_are_those_of_the_result():
     rewrite("sweep", 0, lambda arrays: arrays["energy_hf"].fill(-7.0))
     energies = resume("sweep").energy_hf
     assert (energies[0] == -7).all() and (energies[1] < -7.4).all()
+
+
+def test_parameters_that_the_energy_does_not_fix_may_differ_in_a_saved_block():
+    old = {"energy_hf": np.ones(3), "steps": np.ones(3, int), "parameters": np.zeros((3, 12))}
+    assert not _disagreement(old, old | {"parameters": np.ones((3, 12))})
+    assert _disagreement(old, old | {"energy_hf": np.full(3, 1.001)}) == "energy_hf"
+    old["parameters"] = np.zeros((3, 2))
+    assert _disagreement(old, old | {"parameters": np.ones((3, 2))}) == "parameters"
 
 
 @pytest.mark.parametrize(

@@ -56,6 +56,7 @@ RUNS = {
     "sweep_composed": sweep(composed(), "weight", 0.8, 1.0),
     "sweep_gradient": sweep(jatom.XAlphaBeta(), "beta", 0.0, 0.003),
     "fit": fit(MANY, jatom.XAlpha()),
+    "fit_own": fit(MANY, Slater()),
     "newton": fit("He,Li,Be", jatom.XAlpha(0.5), **SHARED),
     "adam": fit(
         "H,He,Li,Be",

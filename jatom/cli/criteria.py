@@ -1,17 +1,21 @@
 """`--criterion`, and its data from the list of atoms, read and checked without JAX."""
 
 import re
+import warnings
 
 from jatom.cli.request import Request
 from jatom.errors import InputError
 from jatom.lists.case_list import Case
 from jatom.lists.text import located, parse_number
-from jatom.species.criteria import WITH_ENERGY, WITH_NUMBERS, check_term
+from jatom.species.criteria import OF_ONE_STATE, WITH_ENERGY, WITH_NUMBERS, check_term
 from jatom.species.measured import known_values, some
 
 
 def read_terms(request: Request, texts: list[str], compare_hf: bool) -> dict[str, float]:
     """Return the weight of each term, from texts such as `ionisation,total=0.1`."""
+    if len(texts) > 1 and set(texts) <= set(OF_ONE_STATE):  # as before there were sums
+        warnings.warn("only the last --criterion counts: join terms by commas", stacklevel=2)
+        texts = texts[-1:]
     terms: dict[str, float] = {}
     with located("--criterion"):
         for part in ",".join(texts or ["energy"]).lower().split(","):

@@ -178,6 +178,14 @@ def test_the_command_line_takes_data_from_a_column(tmp_path, capsys):
         assert main(["fit", *line.split()]) == 2 and cause in capsys.readouterr().err
 
 
+@pytest.mark.filterwarnings("default:only the last --criterion")
+def test_the_last_of_the_first_releases_criteria_still_counts_alone(capsys):
+    assert main(["fit", "He", "--criterion", "energy", "--criterion", "virial", "--json"]) == 0
+    out, err = capsys.readouterr()
+    alpha = json.loads(out)["results"][0]["params"]["alpha"]
+    assert alpha == pytest.approx(0.77236, abs=2e-5) and "only the last" in err  # Schwarz's
+
+
 @pytest.mark.parametrize(
     "atoms, options, cause",
     [

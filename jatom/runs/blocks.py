@@ -10,11 +10,12 @@ from typing import Any, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from jatom import __version__
-from jatom.optimise.newton import FEW
 from jatom.runs.checkpoint import Arrays, open_checkpoint, refusal
 
 _UNREPEATABLE = "error", "curvature", "gradient", "path"
 """An estimate of the error, what is mostly noise at the end of a fit, and the way to that end."""
+_MOST_COMPARED = 4
+"""More fitted parameters than this may have flat directions, along which two fits differ."""
 
 Piece = TypeVar("Piece")
 Done = TypeVar("Done")
@@ -105,7 +106,7 @@ def _disagreement(old: Arrays, new: Arrays) -> str:
     for name, array in old.items():
         if array.dtype.kind != "f" or array.shape[: len(cases)] != cases or name in _UNREPEATABLE:
             continue
-        if name == "parameters" and array.shape[-1] > FEW:  # they may have flat directions
+        if name == "parameters" and array.shape[-1] > _MOST_COMPARED:
             continue
         if name not in new:
             return name

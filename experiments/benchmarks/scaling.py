@@ -38,14 +38,15 @@ def measure(atoms: str, values: int, cores: int) -> Measurement:
 
     import jatom
 
-    jatom.sweep(atoms, scan={"alpha": [0.7]})
-    seconds, end = np.inf, time.perf_counter() + 30
+    jatom.sweep(atoms, scan={"alpha": np.linspace(0.6, 1.0, 8)})  # a shorter one runs other code
+    times, end = [], time.perf_counter() + 30
     while time.perf_counter() < end:
         start = time.perf_counter()
         result = jatom.sweep(atoms, scan={"alpha": np.linspace(0.6, 1.0, values)})
-        seconds = min(seconds, time.perf_counter() - start)
+        times.append(time.perf_counter() - start)
     peak = 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    done = result["converged"]
+    # The best time would favour the small sweep, which runs ten times as often.
+    done, seconds = result["converged"], float(np.median(times))
     return Measurement(done.size, int(done.sum()), cores, seconds, peak, result.nbytes)
 
 
@@ -88,7 +89,7 @@ def main() -> int:
         f"Xα for the atoms {arguments.atoms}, with α from 0.6 to 1, made by "
         f"`python -m experiments.benchmarks.scaling` on {processor()}, with Python "
         f"{platform.python_version()} and JAX {version('jax')}. Each row has a process of its "
-        "own, and is the best of the runs that start within 30 seconds. Its time leaves out "
+        "own, and is the median of the runs that start within 30 seconds. Its time leaves out "
         "compilation, and its peak memory includes it.",
         table(
             ["Cases", "Converged", "Cores", "Seconds", "Peak (MB)", "Results (MB)"],

@@ -57,7 +57,7 @@ class Cases(NamedTuple):
     template: Template
     groups: list[Group]
     places: list[np.ndarray]  # for each group, where its cases stand in the flattened batch
-    orbitals: list[int]  # for each group, the most that an atom has
+    orbitals: int  # the most that an atom has
     species: tuple[Species, ...]
     atom: np.ndarray  # for each case, its place in `species`
     problem: Problem
@@ -129,10 +129,9 @@ def arrange(
             apart.extend(split_problem(problem, settings, min(by_shape)[:2]))
         template, arrays = apart[0], list(map(_as_array, apart[1]))
 
-        atom = member[rows]
-        cases = Cases(
-            rows.shape, template, [], [], [], species, atom, problem, settings, usual, again, others
-        )
+        atom, most = member[rows], max(layout.orbitals for each in layouts for layout in each)
+        common = problem, settings, usual, again, others
+        cases = Cases(rows.shape, template, [], [], most, species, atom, *common)
         for numbers in by_shape.values():
             places = np.flatnonzero(np.isin(kind, numbers))
             solved = [atom for i in numbers for atom in states_of(members[kinds[i][0]])]
@@ -143,7 +142,6 @@ def arrange(
             which = np.searchsorted(numbers, kind[places])
             cases.groups.append(Group(stacked, which, *own, arrays, control))  # type: ignore[call-arg]
             cases.places.append(places)
-            cases.orbitals.append(max(layout.orbitals for i in numbers for layout in layouts[i]))
         return cases
 
     def again(rows: np.ndarray, refinements: list[Refinement]) -> Cases:

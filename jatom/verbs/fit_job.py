@@ -164,7 +164,7 @@ class Job:
             others=tuple(tuple(x._planned for x in states_of(atom)[1:]) for atom in members),
             species=tuple(atom._planned for atom in members),
             atom=np.arange(len(members)).reshape(shape),
-            orbitals=[int(search.best.extra._orbitals.system.used.sum(axis=-1).max())],
+            orbitals=int(search.best.extra._orbitals.system.used.sum(axis=-1).max()),
             problem=self.problem,
         )
         fitted = as_fit(self.method, search, cases, reference, left_out)

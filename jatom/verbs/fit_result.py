@@ -317,5 +317,5 @@ def _finished(solution: Solution, cases: Cases, varied: dict[str, Numbers]) -> l
     of_each_state = [cases.species, *zip(*cases.others, strict=True)]
     for state, species in zip(states, of_each_state, strict=True):
         most = max(len(lanes_of(each, cases.settings)) for each in set(species))
-        found.append(finish(state, cases._replace(species=species, orbitals=[most]), **varied))
+        found.append(finish(state, cases._replace(species=species, orbitals=most), **varied))
     return found

@@ -152,7 +152,7 @@ def sensitivity(
     for name in ("eigenvalues", "moments"):
         bound = solution.bound if name == "eigenvalues" else solution.bound[..., None, :]
         slopes = np.where(bound[..., None], jacobian[name], np.nan)
-        jacobian[name] = slopes[..., : max(cases.orbitals), :]
+        jacobian[name] = slopes[..., : cases.orbitals, :]
     jacobian = {name: by_variable(matrix, blocks) for name, matrix in jacobian.items()}
 
     minimum = None

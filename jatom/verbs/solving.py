@@ -173,7 +173,7 @@ def finish(solution: Solution, cases: Cases, **varied: Numbers) -> Solution:
     }
     labels: dict[str, Any] = {"_atom": cases.atom, "_species": cases.species}
     labels |= {"_arrays": arrays | varied, "origin": Origin.of(cases.problem, cases.settings)}
-    solution = trim(replace(solution, **labels), max(cases.orbitals))
+    solution = trim(replace(solution, **labels), cases.orbitals)
     if not is_traced(solution):
         errors, accuracy = solution.error.ravel(), cases.settings.accuracy
         warn_if_inaccurate(errors, accuracy, lambda i: cases.species[cases.atom.flat[i]].name)

@@ -54,7 +54,7 @@ class Points(NamedTuple):
             numbers = jax.tree.map(lambda x: x[places[0], :, places[1]], numbers)
         meshes, accuracy = [cases.refinement] * cases.atom.size, self.settings.accuracy
         numbers, _ = refine(_Point(self.gradient), cases, numbers, meshes, accuracy)
-        diagnosis, used = numbers.pop("diagnosis"), slice(max(cases.orbitals))
+        diagnosis, used = numbers.pop("diagnosis"), slice(cases.orbitals)
         numbers |= {"code": diagnosis.code, "lane": diagnosis.lane}
         return {name: x[..., used].copy() if x.ndim > 2 else x for name, x in numbers.items()}
 

@@ -11,6 +11,8 @@ import jatom
 
 # Hartree-Fock limits: Cinal, J. Math. Chem. 58, 1571 (2020).
 HARTREE_FOCK = {"Be": -14.57302317, "Ne": -128.54709811, "Ar": -526.81751280, "Kr": -2752.05497735}
+# Ground terms: Saito, At. Data Nucl. Data Tables 95, 836 (2009).
+TERMS = {"C": -37.68861896, "N": -54.40093421, "O": -74.80939847, "F": -99.40934939}
 # NIST Standard Reference Database 141 (Kotochigova et al. 1997): LSD, and LDA.
 LSD = {"Li": -7.343957, "N": -54.136799, "Cr": -1042.218348, "Fe": -1261.223291}
 LDA = {"Ne": -128.233481, "Ar": -525.946195, "Kr": -2750.147940}
@@ -32,14 +34,14 @@ class Job(NamedTuple):
     is_cached: bool = False  # whether an earlier job has compiled its program
 
 
-def _repeated(names: Iterable[str], count: int) -> list[str]:
+def _repeated(names: Iterable[Any], count: int) -> list:
     return list(itertools.islice(itertools.cycle(names), count))
 
 
 def _totals(
-    names: Iterable[str], model: Callable[[], jatom.Model], count: int, spin: bool = False
+    names: Iterable[Any], model: Callable[[], jatom.Model], count: int, **options: Any
 ) -> Any:
-    found = jatom.solve(_repeated(names, count), model(), spin=spin, accuracy=_ONE_MESH)
+    found = jatom.solve(_repeated(names, count), model(), accuracy=_ONE_MESH, **options)
     return found.energy_hf if found.energy_functional is None else found.energy_functional
 
 
@@ -61,6 +63,26 @@ def _fits(count: int) -> np.ndarray:
 def _training(count: int) -> np.ndarray:
     best = jatom.fit(_repeated(_MIXED, count), jatom.XAlpha(), shared=True, accuracy=_ONE_MESH)
     return np.full(count, float(best.model.alpha) if best.converged else np.nan)
+
+
+def _terms(count: int) -> Any:
+    return _totals([jatom.Atom(name, term="ground") for name in TERMS], jatom.HartreeFock, count)
+
+
+def _polarisabilities(count: int) -> Any:
+    atoms = _repeated(["Be", "Ne", "Mg", "Ar"], count)
+    return jatom.polarisability(atoms, jatom.PBE(), accuracy=_ONE_MESH).mean
+
+
+def _least_squares(count: int) -> np.ndarray:
+    """Return μ and its standard error by turns, the latter as if each atom were there once."""
+    options: dict[str, Any] = {"free": ["mu"], "criterion": "total", "accuracy": _ONE_MESH}
+    totals = np.array(_repeated(HARTREE_FOCK.values(), count))
+    best = jatom.fit(
+        _repeated(HARTREE_FOCK, count), jatom.PBE(), data=totals, shared=True, **options
+    )
+    both = best.parameters[0], best.standard_errors[0] * np.sqrt(count - 1)
+    return np.resize(np.where(best.converged, both, np.nan), count)
 
 
 _HARTREE_FOCK = Job(
@@ -93,6 +115,19 @@ JOBS = {
         partial(_totals, _MIXED, lambda: jatom.Libxc("gga_x_pbe+gga_c_pbe")),
         most=128,
     ),
+    "terms": Job(
+        "Hartree-Fock ground terms against their limits, in hartree",
+        _terms,
+        1e-6,
+        (*TERMS.values(),),
+    ),
+    "non_spherical": Job(
+        "PBE0 totals of non-spherical atoms against the CPU's, in hartree",
+        partial(_totals, ["B", "C", "O", "F"], jatom.PBE0, spherical=False),
+        most=512,
+    ),
+    "response": Job("PBE polarisabilities against the CPU's", _polarisabilities, 1e-6, most=512),
+    "least_squares": Job("PBE's mu and its error against the CPU's", _least_squares, most=128),
     "failures": Job("atoms beside unbound anions against the CPU's, in hartree", _failures),
     "widest_chunk": Job(
         "LDA totals against NIST's, in hartree",

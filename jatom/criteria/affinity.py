@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @criterion("affinity")
 class Affinity(Measured):
-    other_state = staticmethod(anion_of)
+    other_state, reads_only_energy = staticmethod(anion_of), True
 
     def from_table(self, posed: Posed) -> list[float]:
         values = super().from_table(posed)

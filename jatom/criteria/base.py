@@ -76,6 +76,7 @@ class Criterion:
             That returns None for a bare nucleus.
         takes_data: Whether users may give its reference data.
         needs_energy: Whether the model must have an `energy_functional`.
+        reads_only_energy: Whether that is all that it reads of the solutions.
         needs_response: Whether it reads the first state's response to an electric field.
         needs_hartree_fock: Whether `from_hartree_fock` supplies the data that are not given.
         is_one_equation: Whether it has a single residual, which a fit is to make zero.
@@ -90,6 +91,7 @@ class Criterion:
     other_state: ClassVar[Any] = None
     takes_data: ClassVar[bool] = False
     needs_energy: ClassVar[bool] = False
+    reads_only_energy: ClassVar[bool] = False
     needs_response: ClassVar[bool] = False
     needs_hartree_fock: ClassVar[bool] = False
     is_one_equation: ClassVar[bool] = False

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 
 @criterion("ionisation")
 class Ionisation(Measured):
-    other_state = staticmethod(cation_of)
+    other_state, reads_only_energy = staticmethod(cation_of), True
 
     def from_table(self, posed: Posed) -> list[float]:
         values = super().from_table(posed)

@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 @criterion("total")
 class Total(Measured):
+    reads_only_energy = True
+
     def from_table(self, posed: Posed) -> list[float]:
         if posed.settings.relativity or posed.settings.nucleus != "point":
             raise InputError(

@@ -1,5 +1,6 @@
 """Solving a case that may be several states. Those are mapped, so the solver is traced once."""
 
+from collections.abc import Callable
 from functools import partial
 from operator import itemgetter
 
@@ -10,7 +11,6 @@ from jax import Array, lax
 from jax.flatten_util import ravel_pytree
 
 from jatom.batch.warm_starts import begun_at
-from jatom.observables.fixed import evaluated
 from jatom.observables.solution import Solution
 from jatom.observables.solving import solve_from, with_error
 from jatom.scf.problem import Problem
@@ -18,13 +18,14 @@ from jatom.scf.solver import Case
 from jatom.scf.system import Field
 
 
-def solve_states(case: Case, start: Array | None) -> Solution:
+def solve_states(case: Case, start: Array | None, uses_energy: bool = True) -> Solution:
     """Return `solve_from` of each state. If there are several, each leaf has an axis for them."""
 
     def one(state: tuple) -> Solution:
         system, integrals, start = state
         own = case._replace(system=system, integrals=integrals)
-        return solve_from(own, None) if start is None else solve_from(*begun_at(own, start))
+        own, guess = (own, None) if start is None else begun_at(own, start)
+        return solve_from(own, guess, uses_energy)
 
     states = case.system, case.integrals, start
     return lax.map(one, states) if case.system.Z.ndim else one(states)
@@ -47,11 +48,11 @@ def fixed_states(case: Case, start: Array | None) -> tuple[Solution, Array | Non
     return solution, jnp.concatenate([ravel_pytree(solution)[0], mark]).reshape(start.shape)
 
 
-def evaluated_states(solution: Solution, case: Case) -> Solution:
-    """Return those states with the energies of the case's model."""
+def map_states(function: Callable, solution: Solution, case: Case) -> Solution:
+    """Return `function(solution, case)` of each state."""
 
     def one(state: tuple) -> Solution:
-        return evaluated(state[0], case._replace(system=state[1], integrals=state[2]))
+        return function(state[0], case._replace(system=state[1], integrals=state[2]))
 
     states = solution, case.system, case.integrals
     return lax.map(one, states) if case.system.Z.ndim else one(states)

@@ -16,19 +16,15 @@ from jatom.batch.cases import Group
 from jatom.batch.template import Template
 from jatom.batch.warm_starts import History, start_from, start_shape, without_adjoint
 from jatom.errors import InputError
-from jatom.fits.each_state import (
-    as_guess,
-    evaluated_states,
-    fixed_states,
-    solve_states,
-    with_errors,
-)
+from jatom.fits.each_state import as_guess, fixed_states, map_states, solve_states, with_errors
 from jatom.fits.objective import Data, WeightedSum
 from jatom.fits.own_criterion import Counts
 from jatom.fits.parameters import entry_names, from_vector, scales, to_vector
 from jatom.fits.squares import Squares, with_jacobian
 from jatom.models.base import Model
+from jatom.observables.fixed import evaluated
 from jatom.observables.solution import Solution
+from jatom.observables.stationary import is_stationary, with_first_derivative
 from jatom.optimise.contract import (
     MOST_FOR_NEWTON,
     Box,
@@ -44,7 +40,7 @@ from jatom.optimise.gauss_newton import GaussNewton
 from jatom.optimise.newton import Newton
 from jatom.optimise.optimisers import Optimizer, stepper_for
 from jatom.scf.problem import Problem
-from jatom.scf.solver import Case
+from jatom.scf.solver import Case, scheme_of
 from jatom.species.checks import check_range
 from jatom.tracing.digest import CodeDigest, digest_of
 
@@ -130,14 +126,23 @@ class Method:
         Its `extra` is the start that it leaves, the solution, and any `Squares`.
         """
         case, objective = case._replace(control=case.control.only_if(wanted)), self.objective
+
+        def at(x: Array) -> Case:
+            return case._replace(problem=from_vector(case.problem, self.free, x))
+
+        update: Callable | None = None  # of solutions that need no derivative of their orbitals
         if case.problem.orbitals is not None:
-            fixed, left = fixed_states(case, start)
+            (known, left), update = fixed_states(case, start), evaluated
+        elif self._needs_only_energies(case):
+            known, update = solve_states(at(x), without_adjoint(start)), with_first_derivative
 
         def solved(x: Array, start: Array | None) -> tuple[Model, Counts, Solution, Data]:
-            at = case._replace(problem=from_vector(case.problem, self.free, x))
-            is_fixed = case.problem.orbitals is not None
-            solution = evaluated_states(fixed, at) if is_fixed else solve_states(at, start)
-            return at.problem.model, self.orbitals, solution, datum
+            moved = at(x)
+            if update:
+                solution = map_states(update, known, moved)
+            else:
+                solution = solve_states(moved, start, objective.uses_energy)
+            return moved.problem.model, self.orbitals, solution, datum
 
         if self.takes_residuals:
             squares, solution, scale = self._squares(
@@ -162,6 +167,14 @@ class Method:
             return point
         begun = to_vector(case.problem, self.free)
         return point.times(scale).with_ridge(self.ridge, begun).times(1 / scale)
+
+    def _needs_only_energies(self, case: Case) -> bool:
+        """Return whether the first derivatives of stationary energies are all that is needed.
+
+        That is so only of a Jacobian, since a gradient may be differentiated again.
+        """
+        is_so = self.takes_residuals and self.objective.reads_only_energy
+        return is_so and is_stationary(case.system, scheme_of(case.system, case.problem.model))
 
     def _squares(self, case: Case, x: Array, solved: Callable) -> tuple[Squares, Solution, Array]:
         """Return the residuals at x with their Jacobian, the solution, and the scale."""

@@ -54,6 +54,15 @@ class WeightedSum:
         return any(x.is_own for x in self.criteria)
 
     @property
+    def uses_energy(self) -> bool:
+        return any(x.is_own or x.needs_energy for x in self.criteria)
+
+    @property
+    def reads_only_energy(self) -> bool:
+        only = all(x.reads_only_energy or x.is_penalty for x in self.criteria)
+        return only and self.uses_energy and not self.has_own
+
+    @property
     def is_square(self) -> bool:
         return all(x.is_square for x in self.criteria)
 

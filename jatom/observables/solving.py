@@ -58,8 +58,11 @@ def errors_of_model(o: Orbitals, model: Model, is_solver: bool) -> Errors:
     return scheme.mesh_error(o.system, o.field)
 
 
-def solve_from(case: Case, start: Field | None) -> Solution:
-    """Return the solution from the initial guess `start`, or the usual one, without `error`."""
+def solve_from(case: Case, start: Field | None, uses_energy: bool = True) -> Solution:
+    """Return the solution from the initial guess `start`, or the usual one, without `error`.
+
+    Unless the caller `uses_energy` of the model's own, its quick derivative is not traced.
+    """
     if case.problem.orbitals is not None:
         return evaluated(solve_from(case._replace(problem=case.problem.of_orbitals), start), case)
     result = self_consistent(case, start)
@@ -74,7 +77,8 @@ def solve_from(case: Case, start: Field | None) -> Solution:
     if table:
         response, o = respond(o, scheme.model, table, case.control)
     totals, one_electron = energies(result, o, case.integrals)
-    totals = without_response(totals, result, o, case.integrals)
+    if uses_energy or scheme.knows_terms:
+        totals = without_response(totals, result, o, case.integrals)
     return Solution(
         **jax.tree.map(o.whole, totals._asdict()),
         eigenvalues=o.each(result.field.levels.energy),

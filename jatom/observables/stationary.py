@@ -5,32 +5,48 @@ the true orbitals, so higher derivatives are exact too.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
+import jax.numpy as jnp
 from jax import Array
 
 from jatom.observables.energies import Totals, energies
 from jatom.observables.orbitals import Orbitals
+from jatom.observables.solution import Solution
 from jatom.scf.implicit import frozen
 from jatom.scf.primitive import with_derivative
-from jatom.scf.solver import Converged
-from jatom.scf.system import ExchangeIntegrals
+from jatom.scf.schemes import Scheme
+from jatom.scf.solver import Case, Converged, scheme_of
+from jatom.scf.system import ExchangeIntegrals, System
 
 
 def without_response(
     totals: Totals, result: Converged, o: Orbitals, integrals: ExchangeIntegrals
 ) -> Totals:
     """Return the totals with that rule for the model's own energy, if it is stationary."""
-    system, scheme = result.system, result.scheme
-    # A wall moves the mesh, and with it what fixed orbitals are.
-    if (
-        totals.energy_functional is None
-        or system.wall is not None
-        or not scheme.is_stationary(system)
-    ):
+    if totals.energy_functional is None or not is_stationary(result.system, result.scheme):
         return totals
     energy = with_derivative(frozen(totals.energy_functional), (result, o, integrals), _tangent)
     found = totals._replace(energy_functional=energy)
-    return found._replace(energy_hf=energy) if scheme.knows_terms else found
+    return found._replace(energy_hf=energy) if result.scheme.knows_terms else found
+
+
+def is_stationary(system: System, scheme: Scheme) -> bool:
+    """Return whether the rule holds. A wall moves the mesh, and with it what fixed orbitals are."""
+    return system.wall is None and scheme.is_stationary(system)
+
+
+def with_first_derivative(solution: Solution, case: Case) -> Solution:
+    """Return a solution of the case, found without derivatives, with that of its own energy alone.
+
+    This is far quicker to trace than a solution that has them all, but higher ones would be wrong.
+    """
+    o, system = solution._orbitals, case.problem.surround(case.system)
+    scheme, core = scheme_of(system, case.problem.model), jnp.zeros_like(system.n)
+    result = Converged(system, scheme, o.field, o.small, core, o.admixtures, o.diagnosis, core[0])
+    assert solution.energy_functional is not None
+    energy = with_derivative(solution.energy_functional, (result, o, case.integrals), _tangent)
+    return replace(solution, energy_functional=energy)
 
 
 def _tangent(value: Array, given: tuple, push: Callable) -> Array:

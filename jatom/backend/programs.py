@@ -128,6 +128,11 @@ class Program:
             self._load()
         return self.executable is not None
 
+    @property
+    def is_to_be_traced(self) -> bool:
+        """Whether NumPy is to run it, and has not yet."""
+        return self._shared is None and self._may_evaluate()
+
     def _may_evaluate(self) -> bool:
         wanted = (chosen := engine()) == "numpy" or (chosen == "auto" and not self.is_compiled())
         return wanted and self._can_evaluate

@@ -136,19 +136,31 @@ class Team:
     def __init__(self, stack: contextlib.ExitStack) -> None:
         self.calls: set[Call] = set()
         self._stack, self._waiting, self._most = stack, deque[Call](), processes()
-        self._work = 0.0
+        self._work, self._is_sharing = 0.0, False
+
+    def expect(self, chunks: float) -> None:
+        """Start workers for so many chunks of cases now, so that they are ready after tracing."""
+        if chunks >= 2:
+            self._share()
+            self._bring_in(int(chunks) - 1)
 
     def add(self, calls: list[Call], cases: int, is_last: bool) -> None:
         """Queue one program's calls for so many cases, and bring in workers if that pays."""
         work = cases * calls[0].shared.evaluator.meter.one_pass if calls else 0.0
         self.calls.update(calls)
         self._waiting.extend(calls)
-        was_small, self._work = self._work < _WORTH_SHARING, self._work + work
-        if self._work < _WORTH_SHARING:
-            return
-        if was_small:
+        self._work += work
+        if self._is_sharing or self._work >= _WORTH_SHARING:
+            self._share()
+            self._bring_in(len(self._waiting) - is_last)
+
+    def _share(self) -> None:
+        if not self._is_sharing:
+            self._is_sharing = True
             self._stack.enter_context(_without_threads())
-        wanted = min(self._most - 1, len(self._waiting) - is_last)
+
+    def _bring_in(self, count: int) -> None:
+        wanted = max(min(self._most - 1, count), 0)
         _workers.extend(_Worker() for _ in range(wanted - len(_workers)))
         for worker in _workers[:wanted]:
             if worker.in_use.acquire(blocking=False):

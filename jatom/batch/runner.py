@@ -22,6 +22,7 @@ from jatom.backend.workers import team
 from jatom.batch.assembly import assemble, joined
 from jatom.batch.cases import Cases, Group
 from jatom.batch.chunks import chunk_size, may_not_fit, width, within_memory
+from jatom.batch.packing import Packed
 from jatom.batch.template import Template
 from jatom.scf.solver import KEEP_CONVERGED, Case
 from jatom.tracing.digest import CodeDigest
@@ -145,34 +146,33 @@ def _whole_batch(batch: Batch, args: tuple[list[Group], Array]) -> PyTree:
     return batch.whole(*args)
 
 
-def _chunk(task: _Task, args: tuple[Group, Array]) -> object:
+def _chunk(task: _Task, args: tuple[Group, Array]) -> Packed:
     """Return the results of a chunk of fixed size. Cases that are not `live` are padding."""
 
-    def on_device(atoms: tuple, scalars: dict, data: object, live: Array, shared: tuple) -> object:
-        rows = jnp.arange(len(live)), scalars, data
-        group = Group(atoms, *rows, *shared)
+    def one_case(shared: tuple, live: Array, row: tuple) -> Packed:
+        (arrays, control), (atom, scalars, data) = shared, row
+        control = control.only_if(live) if task.width > 1 else control
+        case = Case(atom[0], atom[1], task.template.fill(arrays, scalars), control)
+        return Packed.of(task.kernel(case, data))
+
+    def on_device(shared: tuple, live: Array, rows: tuple) -> Packed:
         if task.width > 1:
+            return jax.vmap(partial(one_case, shared))(live, rows)
+        solve = jax.jit(one_case)
 
-            def unless_padding(live: Array, row: tuple) -> object:
-                return _one_case(task, group._replace(control=group.control.only_if(live)), row)
+        def skip(*given: object) -> Packed:
+            return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), solve.eval_shape(*given))
 
-            return jax.vmap(unless_padding)(live, rows)
-        solve = jax.jit(partial(_one_case, task))
-
-        def skip(group: Group, row: tuple) -> object:
-            shapes = solve.eval_shape(group, row)
-            return jax.tree.map(lambda x: jnp.zeros(x.shape, x.dtype), shapes)
-
-        return lax.map(lambda x: lax.cond(x[0], solve, skip, group, x[1]), (live, rows))
+        return lax.map(lambda x: lax.cond(x[0], solve, skip, shared, *x), (live, rows))
 
     group, live = args
     if task.devices > 1:
         split, mesh = PartitionSpec("cases"), Mesh(jax.local_devices(), ("cases",))
-        specs = split, split, split, split, PartitionSpec()
+        specs = PartitionSpec(), split, split
         on_device = jax.shard_map(
             on_device, mesh=mesh, in_specs=specs, out_specs=split, check_vma=False
         )
-    return on_device(group.atoms, group.scalars, group.data, live, (group.arrays, group.control))
+    return on_device((group.arrays, group.control), live, (group.atoms, group.scalars, group.data))
 
 
 class _Job(NamedTuple):
@@ -226,6 +226,7 @@ def _run_jobs(jobs: list[_Job]) -> Iterator[Chunk]:
     """Yield the chunks that NumPy evaluates, and then those that are left to XLA."""
     queued, left = [], []
     with team() as workers:
+        workers.expect(sum(len(x.rows) / x.size for x in jobs if x.program.is_to_be_traced))
         for job in jobs:
             pieces = _cut(job.rows, job.size if is_wide() else _piece(job))
             calls = job.program.calls(job.arguments, pieces)
@@ -235,7 +236,7 @@ def _run_jobs(jobs: list[_Job]) -> Iterator[Chunk]:
             done = 0
             for results, rows in zip(job.program.by_numpy(calls, workers), pieces, strict=False):
                 done += len(rows)
-                yield job.places[rows], job.program.unflatten(results)
+                yield job.places[rows], job.program.unflatten(results).unpacked()
             if done < len(job.rows):
                 left.append(job._replace(rows=job.rows[done:]))
     yield from _run_compiled(left)
@@ -261,11 +262,11 @@ def _run_compiled(jobs: list[_Job]) -> Iterator[Chunk]:
         results = run(*jax.tree.leaves(job.arguments(rows)))
         if threads == 1:  # of the two ways to wait, only this one heeds Ctrl-C
             jax.block_until_ready(results[0])
-        results = jax.device_get(results)
+        results = jax.device_get(results) if is_wide() else list(map(np.asarray, results))
         if job.devices > 1 or len(rows) < job.size:
             back = np.argsort(_slots(job.size, job.devices))[: len(rows)]
             results = [x[back] for x in results]
-        return job.places[rows], job.program.unflatten(results)
+        return job.places[rows], job.program.unflatten(results).unpacked()
 
     with abandoning_xla(chunks):
         yield from in_threads(by_xla, chunks, threads) if threads > 1 else map(by_xla, chunks)

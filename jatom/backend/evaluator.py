@@ -16,7 +16,7 @@ import numpy as np
 
 from jatom.backend import loops
 from jatom.backend.indexing import Equation, fixed_gather
-from jatom.backend.operations import ELEMENTWISE, OTHERS, swapped_dot
+from jatom.backend.operations import ELEMENTWISE, OTHERS, broadcast, select_columns, swapped_dot
 
 _IDENTITIES = {"stop_gradient", "name", "copy", "optimization_barrier", "xla_metadata_value"}
 _IDENTITIES |= {"jatom_implicit", "jatom_row_order", "device_put"}
@@ -28,6 +28,12 @@ _PLAIN = set(map(np.dtype, ["?", "i1", "i2", "i4", "i8", "u1", "u2", "u4", "u8",
 # The model of what a step costs, in microseconds of a present-day core.
 _CALL, _ELEMENT, _FALLBACK = 0.8, 0.8e-3, 100.0
 _ROUTINE_ELEMENT, _ROUTINE_EQUATIONS = 4e-3, 15
+_CACHED = 3072
+"""Further elements of an array count for an eighth, since XLA is hardly quicker on those."""
+
+# glibc keeps as much freed memory as twice the largest block that it has been given back. With
+# less, each large temporary would be faulted in anew, which takes a tenth of the time.
+np.empty(30 * 2**20, np.uint8)
 
 
 class OverBudget(Exception):
@@ -57,7 +63,8 @@ class _Value:
         self, shape: tuple, call: Callable | None = None, inputs: Sequence["_Value"] = ()
     ) -> None:
         self.shape, self.call, self.inputs, self.slot = shape, call, inputs, -1
-        self.work = _CALL + _ELEMENT * math.prod(shape)
+        size = math.prod(shape)
+        self.work = _CALL + _ELEMENT * min(size, _CACHED + (size - _CACHED) / 8)
         self.constant: Any = None
         self.compact = self  # if it is a broadcast, the smaller array that NumPy can stretch
 
@@ -197,6 +204,9 @@ class Evaluator:
             inputs = [x.compact for x in inputs]
             shapes = {x.shape for x in inputs} - {()} or {()}
             shape = shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)
+            is_choice = name == "select_n" and types[0] == np.bool_
+            if is_choice and math.prod(inputs[0].shape) < math.prod(shape):
+                call = partial(select_columns, shape)
             value = self._step(shape, call, inputs)
             return [self._stretched(value, equation.outvars[0].aval.shape)]
         is_fixed = name == "gather" and (starts := inputs[1].constant) is not None
@@ -226,7 +236,7 @@ class Evaluator:
     def _stretched(self, value: _Value, shape: tuple) -> _Value:
         if value.shape == shape:
             return value
-        whole = self._step(shape, partial(_broadcast, shape), [value])
+        whole = self._step(shape, partial(broadcast, shape), [value])
         whole.compact = value.compact
         return whole
 
@@ -271,12 +281,6 @@ def _constant(x: object) -> _Value:
 
 def _either(which: np.bool_, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     return second if which else first
-
-
-def _broadcast(shape: tuple, x: np.ndarray) -> np.ndarray:
-    whole = np.empty(shape, x.dtype)
-    whole[...] = x
-    return whole
 
 
 def _by_jax(equation: Any, *inputs: np.ndarray) -> np.ndarray | list[np.ndarray]:

@@ -42,9 +42,16 @@ def _error_function(function: Callable[[float], float], reach: float) -> Rule:
 
 def _whole_quotient(x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Return x // y as XLA has it: rounded toward zero, and -1 if y is zero."""
-    if not np.ndim(y) and y:
-        return (x - np.fmod(x, y)) // y
+    if not y.ndim and y:
+        return (x - _whole_remainder(x, y)) // y
     return np.where(y == 0, ~np.zeros_like(x), (x - np.fmod(x, y)) // y)
+
+
+def _whole_remainder(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Return the remainder as XLA has it: with the sign of x, and x itself if y is zero."""
+    if isinstance(x, np.generic) and isinstance(y, np.generic) and y > 0 <= x:
+        return x % y
+    return np.where(y == 0, x, np.fmod(x, y))
 
 
 def _power(x: np.ndarray, n: int) -> np.ndarray:
@@ -59,11 +66,16 @@ def _power(x: np.ndarray, n: int) -> np.ndarray:
 
 def _integer_power(equation: Equation) -> Call:
     n = equation.params["y"]
-    return (lambda x: x * x) if n == 2 else partial(_power, n=n)
+    usual = {2: lambda x: x * x, 3: lambda x: x * x * x, -1: lambda x: 1 / x}
+    usual |= {1: lambda x: x, -2: lambda x: 1 / (x * x)}
+    return usual.get(n) or partial(_power, n=n)
 
 
 def _convert(equation: Equation) -> Call:
     dtype = equation.outvars[0].aval.dtype
+    if _kind(equation) == "b" and not equation.invars[0].aval.shape:  # `astype` is slow on scalars
+        no, yes = np.arange(2).astype(dtype)
+        return lambda x: yes if x else no
     if _kind(equation) != "f" or dtype.kind not in "iu":
         return lambda x: x.astype(dtype)
     low, high = np.iinfo(dtype).min, np.iinfo(dtype).max  # XLA saturates, and takes NaN for 0
@@ -76,6 +88,20 @@ def _select(equation: Equation) -> Call:
     if _kind(equation) == "b" and len(equation.invars) == 3:
         return lambda which, no, yes: np.where(which, yes, no)
     return lambda which, *cases: np.choose(which, cases, mode="clip")
+
+
+def select_columns(shape: tuple, which: np.ndarray, no: np.ndarray, yes: np.ndarray) -> np.ndarray:
+    """Return `np.where` for a small condition, which is mostly true or false throughout."""
+    if 0 < (count := np.count_nonzero(which)) < which.size:
+        return np.where(which, yes, no)
+    chosen = yes if count else no
+    return chosen if chosen.shape == shape else broadcast(shape, chosen)
+
+
+def broadcast(shape: tuple, x: np.ndarray) -> np.ndarray:
+    whole = np.empty(shape, x.dtype)
+    whole[...] = x
+    return whole
 
 
 def _shift_logically(x: np.ndarray, by: np.ndarray) -> np.ndarray:
@@ -109,9 +135,7 @@ ELEMENTWISE: dict[str, Rule] = {
     "shift_right_arithmetic": _always(operator.rshift, "i"),
     "shift_right_logical": _always(_shift_logically),
     "div": lambda equation: operator.truediv if _kind(equation) == "f" else _whole_quotient,
-    "rem": lambda equation: (
-        np.fmod if _kind(equation) == "f" else lambda x, y: np.where(y == 0, x, np.fmod(x, y))
-    ),
+    "rem": lambda equation: np.fmod if _kind(equation) == "f" else _whole_remainder,
     "integer_pow": _integer_power,
     "convert_element_type": _convert,
     "select_n": _select,

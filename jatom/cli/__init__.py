@@ -1,5 +1,6 @@
 """The `jatom` command. Nothing slow is imported until the command line has proved sound."""
 
+import atexit
 import gc
 import os
 import sys
@@ -18,6 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line, by default the process's own, and return its exit status."""
     if argv is None:  # importing and tracing make millions of objects, and little garbage
         gc.set_threshold(200_000)
+        atexit.register(gc.freeze)  # or Python would take half a second to look for some
     try:
         with warnings.catch_warnings():
             warnings.showwarning = lambda message, *_, **__: complain(f"warning: {message}")

@@ -38,9 +38,7 @@ class _Probes(NamedTuple):
 
     def given(self, x: Array) -> Array:
         """Return for each lane the value that x has for the level which it probes."""
-        if self.serves is None:
-            return x
-        return jnp.sum(jnp.where(self.serves, x[..., None, :], 0.0), axis=-1)
+        return x if self.serves is None else x @ jnp.where(self.serves, 1.0, 0.0).T
 
     def tally(self, flags: Array) -> Array:
         """Return for each level how many of its lanes have the flag."""

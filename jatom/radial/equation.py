@@ -35,6 +35,8 @@ class Channels(NamedTuple):
     decay: PerLane  # u one step inside the first point, divided by u at that point
     edges: tuple[Lanes, Lanes]  # what those inner points add to u' and u'', if P is 1 at the first
     root: Column  # √r'
+    inverse_root: Column
+    centrifugal: PerLane  # l(l + 1)
     inverse_square: Column  # 1/r²
     mesh_term: Column  # what the change of variable to u adds to l(l + 1)/r²
     c: Scalar | None  # the speed of light; None for the Schrödinger equation
@@ -53,19 +55,20 @@ class Channels(NamedTuple):
         ghosts = jnp.exp(power * jnp.log(mesh.ghost_r / mesh.r[0])) * lax.rsqrt(mesh.ghost_dr)
         rows = len(root) if tuning().pads_edges else REACH
         edges = FIRST.of_ghosts(ghosts, rows), SECOND.of_ghosts(ghosts, rows)
-        barrier = mesh.r**-2, mesh.liouville / mesh.dr**2
-        return cls(mesh, kappa, power, ghosts[-1] * root[0], edges, root, *barrier, c, orbital)
+        centrifugal = kappa * (kappa + 1) if orbital is None else orbital
+        barrier = centrifugal, mesh.r**-2, mesh.liouville / mesh.dr**2
+        decay = ghosts[-1] * root[0]
+        return cls(mesh, kappa, power, decay, edges, root, 1 / root, *barrier, c, orbital)
 
     @property
     def barrier(self) -> Lanes:
         """l(l + 1)/r², and what the change of variable to u adds to it."""
-        orbital = self.kappa * (self.kappa + 1) if self.orbital is None else self.orbital
-        return orbital * self.inverse_square + self.mesh_term
+        return self.centrifugal * self.inverse_square + self.mesh_term
 
     def _differences(self, order: int, P: Lanes) -> Lanes:
         """Return the first or second derivative of u in the index."""
         stencil, edge = (FIRST, SECOND)[order - 1], self.edges[order - 1]
-        return stencil(P * (1 / self.root)) + shifted(edge * P[0], 0, len(P))
+        return stencil(P * self.inverse_root) + shifted(edge * P[0], 0, len(P))
 
     def mass(self, V: Lanes, energy: PerLane) -> Lanes | float:
         """Return the relativistic mass factor M, which is 1 without relativity."""
@@ -78,7 +81,7 @@ class Channels(NamedTuple):
     def slope(self, P: Lanes) -> Lanes:
         """Return P' + κP/r."""
         mesh = self.mesh
-        slope = self._differences(1, P) * (1 / self.root)
+        slope = self._differences(1, P) * self.inverse_root
         return slope + (mesh.bend / (2 * mesh.dr) + self.kappa * (1 / mesh.r)) * P
 
     def small(self, V: Lanes, P: Lanes, energy: PerLane, slope: Lanes | None = None) -> Lanes:
@@ -93,7 +96,7 @@ class Channels(NamedTuple):
 
     def kinetic(self, P: Lanes) -> Lanes:
         """Return -P''/2 + l(l + 1)P/2r²."""
-        curvature = self._differences(2, P) * self.root**-3
+        curvature = self._differences(2, P) * self.inverse_root**3
         return (self.barrier * P - curvature) / 2
 
     def residual(self, V: Lanes, P: Lanes, energy: PerLane, slope: Lanes | None = None) -> Lanes:

@@ -34,11 +34,11 @@ class Green(NamedTuple):
         b = 1 / jnp.where(steep, (W + 6) / 24, 1 - W / 12)
         a = jnp.where(steep, b * (b / 16 - 1 / 24), b / 12)
 
-        first, scale = channels.decay, 2 * channels.mesh.dr * M
+        first, root = channels.decay, 2**0.5 * channels.root
         if isinstance(M, Array):
-            first *= jnp.sqrt(M[1] / M[0])
+            first, root = first * jnp.sqrt(M[1] / M[0]), root * jnp.sqrt(M)
         factors = factorise(jnp.where(steep, 14.0, 12 * b - 10), first)
-        return cls(factors, scale * a, jnp.sqrt(scale) * b)
+        return cls(factors, root**2 * a, root * b)
 
     @classmethod
     def blank(cls, like: Lanes) -> "Green":
@@ -52,7 +52,10 @@ class Green(NamedTuple):
 
     def levels_below(self) -> Array:
         """Return the number of levels below the energy, by Sturm's count."""
-        return total(jnp.where(self.factors[: len(self.b)] < 0, 1.0, 0.0))
+        is_negative = self.factors[: len(self.b)] < 0
+        if not tuning().sweeps:  # or the sum takes in the last kernel of `factorise`, and slows it
+            is_negative = jax.lax.optimization_barrier(is_negative)
+        return total(jnp.where(is_negative, 1.0, 0.0))
 
     def __call__(self, weighted: Lanes) -> Lanes:
         """Return the solution of (H - ε)y = f, from f dr."""

@@ -52,7 +52,7 @@ def search(
 ) -> PerLane:
     """Return the energies of the `lost` levels, which have these nodes, to so many bits."""
     probes = _Probes.of(lost)
-    own = {name: getattr(channels, name) for name in ("kappa", "decay", "orbital")}
+    own = {name: getattr(channels, name) for name in ("kappa", "decay", "centrifugal")}
     channels = channels._replace(**jax.tree.map(probes.given, own))
     V, nodes = V if V.shape[1] == 1 else probes.given(V), probes.given(nodes)
 

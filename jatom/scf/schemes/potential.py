@@ -36,10 +36,11 @@ class PotentialScheme(Scheme):
     ) -> Iterated:
         """Run the SCF. Each pass gives each level one Newton step, and updates the potential."""
         channels, bare, metric = system.channels(), system.bare_potential(), _metric(system)
+        nodes, window = system.nodes, system.window
 
         def update(x: Iterate, live: Array) -> Step:
             V, (track, bound_for) = bare + system.on_lanes(x.mixed / metric), x.carried
-            track = follow(channels, V, track, system.nodes, system.window, live)
+            track = follow(channels, V, track, nodes, window, live)
             mixed = self.screening(system, integrals, channels, V, track.latest) * metric
             bound, arrived = track.levels.energy < system.threshold, track.tries == 0
             # A Newton step leaves about a hundredth of itself to be done.

@@ -39,6 +39,9 @@ class Tuning(NamedTuple):
     exchange_block: int | None  # integrals taken at once, so that their arrays stay in the cache
     reuses_potential: bool  # an integral is summed from its derivative's potential, read again
     table_per_lane: bool  # each lane has its own table of the long-range kernel
+    sums_in_place: bool  # a density is summed over lanes without storing its terms for a product
+    tabulates_kernel: bool  # a response keeps the functional's second derivatives as one table
+    crops: bool  # under a user's `jit`, arrays lose the padding that no atom needs
     observed_at_once: int | None  # cases of which an observable is computed side by side
 
 
@@ -52,6 +55,9 @@ _NARROW = Tuning(
     exchange_block=48,
     reuses_potential=True,
     table_per_lane=True,
+    sums_in_place=False,
+    tabulates_kernel=False,
+    crops=False,
     observed_at_once=None,
 )
 _WIDE = Tuning(
@@ -64,6 +70,9 @@ _WIDE = Tuning(
     exchange_block=None,
     reuses_potential=False,
     table_per_lane=False,
+    sums_in_place=True,
+    tabulates_kernel=True,
+    crops=True,
     observed_at_once=256,
 )
 

@@ -13,7 +13,10 @@ import numpy as np
 from jaxtyping import ArrayLike, PyTree
 
 from jatom.arrays import Numbers, namespace
+from jatom.backend.transformed import is_staging
+from jatom.backend.width import tuning
 from jatom.batch.atom import Atom, Atoms
+from jatom.batch.cropping import cropped
 from jatom.batch.states import listed, states_of
 from jatom.batch.template import Template, split_problem
 from jatom.errors import InputError
@@ -138,6 +141,8 @@ def arrange(
             stacked = _stack(solved, [layout for i in numbers for layout in layouts[i]])
             if others:
                 stacked = jax.tree.map(partial(_by_state, 1 + len(others[0])), stacked)
+            if tuning().crops and is_staging():
+                stacked = cropped(*stacked)
             own = jax.tree.map(operator.itemgetter(rows[places]), (scalars, data))
             which = np.searchsorted(numbers, kind[places])
             cases.groups.append(Group(stacked, which, *own, arrays, control))  # type: ignore[call-arg]

@@ -4,6 +4,7 @@ Each array of a chunk costs a kernel to compile and a transfer to the host, howe
 """
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -23,8 +24,8 @@ _SMALL = 64
 class Packed:
     """A pytree whose small leaves lie end to end, in one array for each type."""
 
-    small: dict[str, Numbers]
-    large: list[Numbers]
+    small: Mapping[str, Numbers]
+    large: Sequence[Numbers]
     structure: Any = field(metadata={"static": True})
     places: tuple = field(metadata={"static": True})  # type, start and shape, or None if large
 

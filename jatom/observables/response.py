@@ -54,7 +54,7 @@ def respond(
     control = frozen(control._replace(adjoint=None).only_if(is_wanted))
 
     def along(axis: Array) -> tuple:
-        equations = Sternheimer(frozen(atom), axis)
+        equations = Sternheimer(frozen(atom), axis, is_repeated=True)
         found = solver.solve(equations, equations.b, control)
         value = 2 * jnp.vdot(equations.b, found.v)
         # This is the derivative of the polarisability by a shift of all the empty levels.

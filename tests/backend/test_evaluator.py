@@ -28,7 +28,7 @@ def recurrence(x):
 KNOWN = {
     "functions": lambda x, odd, n: [getattr(jnp, name)(odd[:-1]) for name in UNARY.split()],
     "special": lambda x, odd, n: [f(odd) for f in (lax.erf, lax.erfc, lax.rsqrt, lax.logistic)],
-    "powers": lambda x, odd, n: [x**k for k in (-3, 0, 1, 2, 5, 0.5)] + [x ** n[:4], n**3],
+    "powers": lambda x, odd, n: [x**k for k in (*range(-3, 6), 0.5)] + [x ** n[:4], n**3],
     "extremes": lambda x, odd, n: [jnp.maximum(odd, 0), odd.min(), odd.argmax(), x.argmin(1)],
     "clamp": lambda x, odd, n: [lax.clamp(-1.0, odd, 1.0), jnp.arctan2(x, x[0]), x % 0.3],
     "whole": lambda x, odd, n: [
@@ -37,6 +37,12 @@ KNOWN = {
     "bits": lambda x, odd, n: [n >> 1, n << 2, n & 3, ~n ^ 1, lax.shift_right_logical(n, 60)],
     "casts": lambda x, odd, n: [odd.astype(int), odd.astype(bool), x.astype("f4") * 2, n / 2],
     "choices": lambda x, odd, n: [lax.select_n(n % 3, n, -n, 2 * n), jnp.where(n[0] > 0, 1.0, x)],
+    "columns": lambda x, odd, n: [
+        jnp.where(n[:4] > limit, x[:, :1], other) for limit in (-9, 0, 9) for other in (x, 1.0)
+    ],
+    "scalars": lambda x, odd, n: [
+        [lax.div(a, b), lax.rem(a, b), (a > b).astype(float)] for a in n[:3] for b in n[1:4]
+    ],
     "products": lambda x, odd, n: [x.T @ x, x @ x[0], jnp.einsum("ab,ac->cab", x, x), n @ n],
     "transposed products": lambda x, odd, n: (
         [jnp.einsum("ab,ac->abc", x, x**2).transpose(order) for order in [(0, 2, 1), (2, 1, 0)]]

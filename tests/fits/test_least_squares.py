@@ -245,6 +245,21 @@ def test_a_stationary_energy_solves_no_response_and_has_exact_second_derivatives
         )
 
 
+@pytest.mark.parametrize(
+    ("model", "options"),
+    [
+        (jatom.PBE, {"dirac": True, "data": [0.4]}),
+        pytest.param(jatom.PBE0, {"spherical": False, "accuracy": 1e-3}, marks=slow),
+    ],
+)
+def test_a_jacobian_from_fixed_orbitals_is_that_of_finite_differences(model, options):
+    found = fit("C", model(), criterion="ionisation", shared=True, max_steps=0, **options)
+    options = {name: x for name, x in options.items() if name != "data"}
+    mu = model().mu + np.array([[-1e-3], [1e-3]])
+    below, above = np.diff(solve("C,C+", model(mu=mu), **options).energy_functional).ravel()
+    assert found.jacobian.item() == pytest.approx((above - below) / 2e-3, rel=1e-4)
+
+
 @slow
 def test_beckes_beta_from_hartree_fock_orbitals():
     found = fit(

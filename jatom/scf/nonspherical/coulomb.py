@@ -17,7 +17,7 @@ from jatom.radial.long_range import LongRange, SharedLongRange
 from jatom.radial.mesh import Column, Components, Lanes, PerLane, Scalar
 from jatom.scf.energy.integrals import in_blocks, of_both, selector
 from jatom.scf.nonspherical.harmonics import listed, on_octant
-from jatom.scf.nonspherical.part import Linear, WavePart
+from jatom.scf.nonspherical.part import Linear, Use, WavePart
 from jatom.scf.nonspherical.waves import Basis, Waves, in_directions
 from jatom.scf.system import ExchangeIntegrals, System
 
@@ -67,14 +67,14 @@ class Hartree(_Coulomb):
         radial = jnp.sum(psi[0] ** 2, axis=1) @ system.occupations[:, None]
         return hartree_potential(system.mesh, radial)
 
-    def hessian(self, system: System, waves: Waves, odd: "Hartree", only_induced: bool) -> Linear:
+    def hessian(self, system: System, waves: Waves, odd: "Hartree", use: Use) -> Linear:
         w, u = system.occupations, in_directions(waves, self.harmonics)
 
         def potential(symmetry: Array | int, products: Array) -> Array:
             density = jnp.tensordot(w[None], products, 1)
             return self._potentials(system, jnp.reshape(symmetry, 1), density)
 
-        old = 0.0 if only_induced else potential(0, u**2)
+        old = 0.0 if use.only_induced else potential(0, u**2)
 
         def apply(change: Waves) -> Waves:
             v, pull_back = jax.vjp(lambda x: in_directions(x, odd.harmonics), change)
@@ -128,11 +128,11 @@ class Exchange(_Coulomb):
 
         return in_blocks(of_block, system.angular_part.pairs, _weights(system), waves)[0]
 
-    def hessian(self, system: System, waves: Waves, odd: "Exchange", only_induced: bool) -> Linear:
+    def hessian(self, system: System, waves: Waves, odd: "Exchange", use: Use) -> Linear:
         def of_block(change: Waves, pairs: ExchangeIntegrals, weights: Array) -> tuple:
             (a, b), symmetry = self._both(pairs, waves), self._symmetry(pairs)
             (da, db), pull_back = jax.vjp(partial(odd._both, pairs), change)
-            V = 0.0 if only_induced else self._potentials(system, symmetry, a * b)
+            V = 0.0 if use.only_induced else self._potentials(system, symmetry, a * b)
             dV = self._potentials(system, symmetry ^ odd.basis.mirror, a * db + da * b)
             weights = weights[:, None, None]
             return pull_back((weights * (V * db + dV * b), weights * (V * da + dV * a)))[0], pairs.k

@@ -1,7 +1,7 @@
 """The contract of a part of a determinant's energy."""
 
 from collections.abc import Callable
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,13 @@ from jatom.scf.nonspherical.waves import Basis, Waves
 from jatom.scf.system import System
 
 Linear = Callable[[Waves], Waves]
+
+
+class Use(NamedTuple):
+    """What a Hessian is wanted for."""
+
+    only_induced: bool  # the old operator on the change is left out
+    is_repeated: bool  # it will be applied many times, and never differentiated
 
 
 class WavePart(Part):
@@ -26,10 +33,10 @@ class WavePart(Part):
         w = jnp.where(system.used, system.occupations, 1.0)
         return (self.gradient(system, *psi) * (0.5 / (system.mesh.dr * w))[:, None],)
 
-    def hessian(self, system: System, waves: Waves, odd: Self, only_induced: bool) -> Linear:
+    def hessian(self, system: System, waves: Waves, odd: Self, use: Use) -> Linear:
         """Return the function that gives the change of `gradient` for a change of the orbitals.
 
         That change breaks one mirror, and `odd` is this part on its basis. The result is the old
-        operator on the change, which `only_induced` leaves out, and the operator's change.
+        operator on the change, and the operator's change.
         """
         raise NotImplementedError

@@ -1,5 +1,6 @@
 """The semilocal energy of a determinant, on a grid of directions at each radius."""
 
+from collections.abc import Callable
 from functools import partial
 
 import jax
@@ -7,13 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from jatom.backend.width import tuning
 from jatom.models import evaluation
 from jatom.models.base import Model
 from jatom.models.density import FLOOR, faded, raised
 from jatom.models.ingredients import Ingredients
 from jatom.radial.mesh import Components, Lanes, Scalar
 from jatom.scf.nonspherical.harmonics import on_octant
-from jatom.scf.nonspherical.part import Linear, WavePart
+from jatom.scf.nonspherical.part import Linear, Use, WavePart
 from jatom.scf.nonspherical.waves import Basis, Waves, in_directions
 from jatom.scf.system import System
 from jatom.tracing.once import traced_once
@@ -48,11 +50,13 @@ class Semilocal(WavePart):
         local, *flux = ((f @ _weights(system)).T / (4 * np.pi) for f in _leading(partials))
         return local - sum((mesh.derivative(mesh.r * f) + f) / mesh.r for f in flux)
 
-    def hessian(self, system: System, waves: Waves, odd: "Semilocal", only_induced: bool) -> Linear:
+    def hessian(self, system: System, waves: Waves, odd: "Semilocal", use: Use) -> Linear:
         """Return the Hessian, from one octant, since a product of two odd functions is even."""
         samples, volumes = self._samples(system, waves), _volumes(system)
         variables, vary = jax.linearize(partial(_from_samples, system), samples)
         derivatives, kernel = jax.linearize(self._derivatives, variables)
+        if use.is_repeated and tuning().tabulates_kernel:
+            kernel = _tabulated(kernel, variables)
 
         def pulled(samples: dict, derivatives: dict, symmetry: Array | int) -> dict:
             weighted = jax.tree.map(volumes.__mul__, _by_parts(system, derivatives, symmetry))
@@ -61,7 +65,7 @@ class Semilocal(WavePart):
         def apply(change: Waves) -> Waves:
             changed, pull_back = jax.vjp(partial(odd._samples, system), change)
             found = pulled(samples, kernel(vary(changed)), odd.basis.mirror)
-            if not only_induced:  # the variables are quadratic in the samples
+            if not use.only_induced:  # the variables are quadratic in the samples
                 found = jax.tree.map(jnp.add, found, pulled(changed, derivatives, 0))
             return pull_back(found)[0]
 
@@ -98,6 +102,8 @@ def _from_samples(system: System, samples: dict) -> dict:
     w, u, slopes = jnp.stack(system.by_spin()), samples["value"], samples.get("slopes", [])
 
     def summed(f: Array) -> Array:
+        if tuning().sums_in_place:
+            return jnp.sum(w[..., None, None] * f, axis=1) * system.mesh.r**-2
         return jnp.tensordot(w, f, 1) * system.mesh.r**-2
 
     found: dict = {"rho": summed(u**2) + FLOOR / 2}
@@ -109,6 +115,22 @@ def _from_samples(system: System, samples: dict) -> dict:
     if "kinetic" in samples:
         found["laplacian"] = 4 * (found["tau"] - summed(u * samples["kinetic"]))
     return found
+
+
+def _tabulated(kernel: Callable[[dict], dict], like: dict) -> Callable[[dict], dict]:
+    """Return the kernel as a matrix at each point, in place of hundreds of intermediate arrays."""
+    leaves, structure = jax.tree.flatten(like)
+
+    def stacked(variables: dict) -> Array:
+        return jnp.concatenate(jax.tree.leaves(variables))
+
+    def named(x: Array) -> dict:
+        return jax.tree.unflatten(structure, jnp.split(x, len(leaves)))
+
+    count, *grid = stacked(like).shape
+    units = jnp.broadcast_to(jnp.eye(count)[..., None, None], (count, count, *grid))
+    columns = jax.vmap(lambda x: stacked(kernel(named(x))))(units)
+    return lambda change: named(sum(map(jnp.multiply, columns, stacked(change))))  # type: ignore[arg-type]
 
 
 def _by_parts(system: System, derivatives: dict, symmetry: Array | int) -> dict:

@@ -19,7 +19,7 @@ from jatom.radial.mesh import Lanes, PerLane, Scalar
 from jatom.scf.energy.integrals import selector
 from jatom.scf.nonspherical.coulomb import Hartree
 from jatom.scf.nonspherical.harmonics import direction_cosines
-from jatom.scf.nonspherical.part import WavePart
+from jatom.scf.nonspherical.part import Use, WavePart
 from jatom.scf.nonspherical.scheme import non_spherical_scheme
 from jatom.scf.nonspherical.waves import Basis, Waves, columns, packed, unpacked
 from jatom.scf.system import Field, ResponseTable, System
@@ -67,9 +67,9 @@ class Unperturbed(NamedTuple):
 
 
 class Sternheimer:
-    """The equations for a field along one axis, which is 0 for x."""
+    """The equations for a field along one axis, which is 0 for x. See `Use` for the flag."""
 
-    def __init__(self, atom: Unperturbed, axis: Array) -> None:
+    def __init__(self, atom: Unperturbed, axis: Array, is_repeated: bool = False) -> None:
         system, waves, even = atom.system, atom.waves, Basis.of(atom.system)
         self.atom, self.basis = atom, Basis.of(system, jnp.left_shift(1, axis))
         self.u, w = packed(system, waves), system.occupations
@@ -85,7 +85,8 @@ class Sternheimer:
 
         is_local, parts = atom.screening is not None, atom.parts(even)
         pairs = zip(parts, atom.parts(self.basis), strict=True)
-        self.hessians = [part.hessian(system, waves, odd, is_local) for part, odd in pairs]
+        use = Use(is_local, is_repeated)
+        self.hessians = [part.hessian(system, waves, odd, use) for part, odd in pairs]
         screening = 0.0 if atom.screening is None else atom.screening
         self.V = (system.bare_potential() + screening)[:, None]
         self.multipliers = jnp.diag(atom.energy)

@@ -64,7 +64,7 @@ def differentiable(
             return equations.b - equations.apply(v)
 
         def inverse(_: Callable, b: Array) -> Array:
-            found = solve(Sternheimer(frozen(atom), axis), b, frozen(control))
+            found = solve(Sternheimer(frozen(atom), axis, is_repeated=True), b, frozen(control))
             is_usable = found.residual <= 100 * tolerance_of(frozen(control))
             return jnp.where(is_usable, found.v, jnp.nan)
 

@@ -13,6 +13,8 @@ _Tree = TypeVar("_Tree")
 
 COMPILING_HEEDS_CTRL_C = jax.__version_info__ < (0, 12)
 """If it does, it must stay on the main thread: on another, its polling aborts Python's exit."""
+HAS_OLDER_EMITTERS = jax.__version_info__ < (0, 11)
+"""XLA's older emitters for a CPU take half the time, and their code runs an eighth slower."""
 
 
 def _experimental(module: str, name: str) -> Any:

@@ -45,6 +45,7 @@ class Program:
         """Store the function. The `name`, if any, is its key in the cache on disk."""
         self.function, self.shapes, self.name = function, shapes, name
         self.executable: Callable | None = None
+        self.compiles_quickly = False  # to code that is slower, where XLA offers that
         self._structure: Any = None
         self._spent = self._noted = 0.0
         self._is_new, self._can_evaluate = True, True
@@ -160,8 +161,9 @@ class Program:
                 with _without_collecting():
                     lowered = self.traced.lower()
                 apply = map if compat.COMPILING_HEEDS_CTRL_C else in_threads
+                quickly = self.compiles_quickly
                 with abandoning_xla(lowered):
-                    [self.executable] = apply(_compile, [lowered])
+                    [self.executable] = apply(lambda x: _compile(x, quickly), [lowered])
                 self._save(cache.PROGRAM, self._stored_form)
             return self.executable
 
@@ -240,13 +242,15 @@ def share_of_mappings() -> float:
         return 0.0
 
 
-def _compile(lowered: Any) -> Callable:
+def _compile(lowered: Any, quickly: bool) -> Callable:
     # Level 1 compiles sooner than the default, to code that is no slower. There is no
     # xla_cpu_prefer_vector_width=512, though it is faster: under JAX 0.10 it makes arctan wrong.
     options = {
         "xla_backend_optimization_level": 1,
         "xla_cpu_parallel_codegen_split_count": min(2 * cores() - 1, 32),
     }
+    if quickly and compat.HAS_OLDER_EMITTERS:
+        options["xla_cpu_use_fusion_emitters"] = False
     if jax.default_backend() == "cpu":
         unset = {k: x for k, x in options.items() if k not in os.environ.get("XLA_FLAGS", "")}
         with contextlib.suppress(jax.errors.JaxRuntimeError):  # XLA's options come and go

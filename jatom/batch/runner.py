@@ -32,7 +32,7 @@ Kernel = Callable[[Case, PyTree], PyTree]
 
 If it holds users' code, its `code` stands for that. If it has `copies`, each case takes that
 many times the usual memory. If it has `for_group(template, group)`, that gives the kernel for each
-group.
+group. It may say that it `compiles_quickly`, as in `Program`.
 """
 Progress = Callable[[int, int], None]
 """Is told how many cases are done, and of how many."""
@@ -281,7 +281,9 @@ def _program(task: _Task, group: Group, size: int) -> Program:
 
     atoms, which, scalars, data, live = jax.tree.map(repeated, (*first[:4], live))
     chunk = first._replace(atoms=atoms, which=which, scalars=scalars, data=data)
-    return program(_chunk, task, (chunk, live), task.code.lasting)
+    found = program(_chunk, task, (chunk, live), task.code.lasting)
+    found.compiles_quickly = getattr(task.kernel, "compiles_quickly", False)
+    return found
 
 
 def _bytes_needed(task: _Task, group: Group, size: int) -> int:

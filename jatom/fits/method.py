@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -58,6 +58,8 @@ class Method:
     ridge: float = 0.0
     takes_residuals: bool = False
     most_curved: int = MOST_FOR_NEWTON  # parameters whose Hessian is measured at the end
+    # A search is slow to compile, and fuller compiling would pay only after 50,000 atoms.
+    compiles_quickly: ClassVar[bool] = True
 
     def for_group(self, template: Template, group: Group) -> "Method":
         """Return the kernel for one group of cases, known by what users' code computes there."""
@@ -236,6 +238,8 @@ class Method:
 @dataclass(frozen=True)
 class Evaluation(Method):
     """A kernel that evaluates the criterion at the parameters in its data, without a search."""
+
+    compiles_quickly: ClassVar[bool] = False
 
     @cached_property
     def _kernels(self) -> dict[tuple, Method]:

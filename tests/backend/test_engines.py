@@ -25,7 +25,7 @@ def compiled(monkeypatch, tmp_path):
     monkeypatch.setenv("JATOM_ENGINE", "auto")
     monkeypatch.setenv("JATOM_CACHE_DIR", str(tmp_path / "cache"))
     monkeypatch.setattr(programs, "_programs", {})
-    monkeypatch.setattr(programs, "_compile", lambda x: found.append(x) or compile(x))
+    monkeypatch.setattr(programs, "_compile", lambda *x: found.append(x) or compile(*x))
     return found
 
 
@@ -205,7 +205,7 @@ os.environ.update(JATOM_ENGINE="xla", JATOM_NO_CACHE="1", XLA_FLAGS="")
 import jatom
 from jatom.backend import programs
 compile = programs._compile
-programs._compile = lambda x: (print("compiling", flush=True), compile(x), print("compiled"))[1]
+programs._compile = lambda *x: (print("compiling", flush=True), compile(*x), print("compiled"))[1]
 atexit.register(print, "tidied")
 try:
     jatom.solve("Ar")

@@ -37,12 +37,19 @@ def in_threads(
                 except BaseException as error:
                     future.set_exception(error)
 
+    started = []
     try:
         for _ in range(min(threads, len(items))):
-            threading.Thread(target=work, name=_NAME, daemon=True).start()
+            (thread := threading.Thread(target=work, name=_NAME, daemon=True)).start()
+            started.append(thread)
         while futures:
             if wait([futures[0]], timeout=0.1).done:
                 yield futures.popleft().result()
+    except (Exception, GeneratorExit):
+        waiting.clear()
+        for thread in started:  # one that is still in XLA would abort Python's exit
+            thread.join()
+        raise
     finally:
         waiting.clear()
 

@@ -54,3 +54,12 @@ class Packed:
 
         leaves = [leaf(*place) if place else next(large) for place in self.places]
         return jax.tree.unflatten(self.structure, leaves)
+
+    def __reduce__(self) -> tuple:
+        # Equinox's part of a structure does not survive pickling, but a tree of zeros does.
+        zeros = jax.tree.unflatten(self.structure, [0] * len(self.places))
+        return _unpickled, (self.small, self.large, zeros, self.places)
+
+
+def _unpickled(small: Mapping, large: Sequence, zeros: PyTree, places: tuple) -> Packed:
+    return Packed(small, large, jax.tree.structure(zeros), places)

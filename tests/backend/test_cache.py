@@ -13,6 +13,7 @@ import jatom
 from jatom.backend import cache, programs
 from jatom.backend.cache import DiskStore
 from jatom.backend.transformed import call
+from jatom.batch.packing import Packed
 
 
 @pytest.fixture(autouse=True)
@@ -46,6 +47,21 @@ def test_a_stored_program_runs_without_being_traced_again(tmp_path):
     assert (run(), run(), len(traced)) == ([0.5, 6.0], [0.5, 6.0], 2)
 
 
+def test_packed_modules_come_back_from_the_store(tmp_path):
+    def packed(_, model):
+        return jax.vmap(Packed.of)(model)
+
+    def run():
+        programs._programs.clear()
+        model = jatom.XAlpha(alpha=np.array([0.25, 3.0]))
+        found = programs.program(packed, None, model, True)
+        result = found.unflatten(found(jax.tree.leaves(model))).unpacked()
+        return result.alpha.tolist(), "traced" in vars(found)
+
+    jatom.enable_cache(tmp_path / "new")
+    assert [run(), run()] == [([0.25, 3.0], True), ([0.25, 3.0], False)]
+
+
 def test_the_least_used_programs_go_before_the_memory_mappings_run_out(monkeypatch):
     traced = []
 
@@ -55,7 +71,7 @@ def test_the_least_used_programs_go_before_the_memory_mappings_run_out(monkeypat
     def compiled():
         return sum(each.executable is not None for each in programs._programs.values())
 
-    def compile_and_count(lowered):
+    def compile_and_count(lowered, quickly):
         traced.append(factor)
         return lowered.compile()
 

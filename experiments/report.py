@@ -1,5 +1,6 @@
 """Where the experiments write their results, and how they lay out tables, pages and figures."""
 
+import compileall
 import contextlib
 import os
 import platform
@@ -25,10 +26,15 @@ def processor() -> str:
 
 @contextlib.contextmanager
 def release(commit: str) -> Iterator[str]:
-    """Yield a temporary folder that holds the package as it was at this commit."""
+    """Yield a temporary folder that holds the package as it was at this commit.
+
+    Both that and this checkout get their bytecode, as an installed package has.
+    """
     archive = subprocess.check_output(["git", "archive", commit, "jatom"], cwd=RESULTS.parent)
     with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
+        for root in folder, RESULTS.parent:
+            compileall.compile_dir(Path(root, "jatom"), quiet=1)
         yield folder
 
 

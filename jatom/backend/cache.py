@@ -124,7 +124,7 @@ class DiskStore:
     def save(self, key: str, content: bytes, kind: str = PROGRAM) -> None:
         path, size = self._path(key, kind), len(content) + 32
         # Code that was edited during this run may or may not be the code that was compiled.
-        if size <= self.max_bytes and _source_hash() == self._source:
+        if size <= self.max_bytes and (kind == WORK or _source_hash() == self._source):
             with contextlib.suppress(OSError):
                 path.unlink(missing_ok=True)
                 self._shrink(self.max_bytes - size)

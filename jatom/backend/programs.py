@@ -5,6 +5,7 @@ compiled as soon as that work, with what the present call still needs, passes th
 So no sequence of calls takes much over twice what the better engine alone would.
 """
 
+import atexit
 import contextlib
 import gc
 import math
@@ -36,6 +37,7 @@ _FEWEST_COMPILED, _MOST_PROGRAMS = 6, 256
 
 _programs: dict[Hashable, "Program"] = {}
 _lock = threading.Lock()
+atexit.register(_programs.clear)  # or else the last collections would go through all their traces
 
 
 class Program:

@@ -35,7 +35,7 @@ class Tuning(NamedTuple):
     pads_edges: bool  # a stencil's terms at the origin are padded to the mesh, to save a test
     most_unrolled: int  # equations of a dense system that is solved without a loop
     shares_lanes: bool  # idle lanes help to search for a lost level
-    gathers: bool  # pairs of orbitals are read in place, and not picked out by a product
+    gathers: bool  # pairs of orbitals and powers of r are not picked out by a product
     exchange_block: int | None  # integrals taken at once, so that their arrays stay in the cache
     reuses_potential: bool  # an integral is summed from its derivative's potential, read again
     table_per_lane: bool  # each lane has its own table of the long-range kernel

@@ -14,22 +14,34 @@ _BLOCK = 32
 
 def correlator(weights: Sequence[float]) -> Operation:
     """Return a central stencil along the axis before the last, with zeros beyond its ends."""
+    return partial(_correlate, _banded(weights))
+
+
+def _banded(weights: Sequence[float]) -> np.ndarray:
     rows = np.arange(_BLOCK)[:, None]
     matrix = np.zeros((_BLOCK, _BLOCK + len(weights) // 2 * 2))
     matrix[rows, rows + np.arange(len(weights))] = weights
-    return partial(_correlate, matrix)
+    return matrix
 
 
 def _correlate(matrix: np.ndarray, f: np.ndarray) -> np.ndarray:
-    """Multiply overlapping blocks of rows by one small matrix, which takes a single call."""
+    return _joined(matrix @ _windows(matrix, f), f)
+
+
+def _windows(matrix: np.ndarray, f: np.ndarray) -> np.ndarray:
+    """Return overlapping blocks of rows, which one call then multiplies by the small matrix."""
     *batch, points, lanes = f.shape
     blocks, reach = -(-points // _BLOCK), (matrix.shape[1] - _BLOCK) // 2
     padded = np.zeros((*batch, blocks * _BLOCK + 2 * reach, lanes))
     padded[..., reach : reach + points, :] = f
     *outer, row, entry = padded.strides
     shape = *batch, blocks, matrix.shape[1], lanes
-    windows = np.ndarray(shape, float, padded, 0, (*outer, _BLOCK * row, row, entry))
-    return (matrix @ windows).reshape(*batch, blocks * _BLOCK, lanes)[..., :points, :]
+    return np.ndarray(shape, float, padded, 0, (*outer, _BLOCK * row, row, entry))
+
+
+def _joined(blocks: np.ndarray, like: np.ndarray) -> np.ndarray:
+    *batch, points, lanes = like.shape
+    return blocks.reshape(*batch, blocks.shape[-3] * _BLOCK, lanes)[..., :points, :]
 
 
 def without_ends(stencil: Operation, before: int, after: int, f: np.ndarray) -> np.ndarray:
@@ -39,13 +51,23 @@ def without_ends(stencil: Operation, before: int, after: int, f: np.ndarray) -> 
     return result
 
 
-def integral(correction: Operation, inward: bool, f: np.ndarray) -> np.ndarray:
-    """Return the running sum of f, plus a stencil of it."""
-    order = ..., slice(None, None, -1 if inward else 1), slice(None)
-    f = f[order]
-    result = f.cumsum(axis=-2)
-    result += correction(f)
-    return result[order]
+def integrator(correction: Sequence[float], inward: bool) -> Operation:
+    """Return the running sum plus a stencil, whose weights are in the direction of the sum."""
+    matrix, reach = _banded(correction), len(correction) // 2
+    matrix[:, reach:-reach] += np.tri(_BLOCK)
+    totals = np.pad(np.ones(_BLOCK), reach)
+    return partial(_integrate, np.flip(matrix).copy() if inward else matrix, totals, inward)
+
+
+def _integrate(matrix: np.ndarray, totals: np.ndarray, inward: bool, f: np.ndarray) -> np.ndarray:
+    """Sum within blocks by a product, since `cumsum` is slow, and add the earlier blocks."""
+    windows = _windows(matrix, f)
+    blocks, sums = matrix @ windows, totals @ windows
+    if inward:
+        blocks[..., -2::-1, :, :] += sums[..., :0:-1, None, :].cumsum(axis=-3)
+    else:
+        blocks[..., 1:, :, :] += sums[..., :-1, None, :].cumsum(axis=-3)
+    return _joined(blocks, f)
 
 
 def pivots(first: np.ndarray, diagonal: np.ndarray) -> np.ndarray:

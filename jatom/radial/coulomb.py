@@ -18,9 +18,7 @@ from jatom.radial.stencils import EULER_MACLAURIN
 
 ORDERS = 16
 """Multipoles have orders below this."""
-_CORRECTION = by_numpy.correlator(
-    [*-np.flip(EULER_MACLAURIN.weights), -0.5, *EULER_MACLAURIN.weights]
-)
+_CORRECTION = [*-np.flip(EULER_MACLAURIN.weights), -0.5, *EULER_MACLAURIN.weights]
 
 
 def _integral(f: Lanes, inward: bool, sweeps: bool) -> Lanes:
@@ -39,7 +37,7 @@ def _integrals(sweeps: bool) -> tuple[Routine, Routine]:
         Routine(
             name,
             partial(_integral, inward=inward, sweeps=sweeps),
-            partial(by_numpy.integral, _CORRECTION, inward) if sweeps else None,
+            by_numpy.integrator(_CORRECTION, inward) if sweeps else None,
         )
         for name, inward in [("integral_inside", False), ("integral_outside", True)]
     )
@@ -60,14 +58,24 @@ def integral_outside(f: Lanes) -> Lanes:
 
 def _powers(r: Lanes, k: Array | int) -> tuple[Lanes, Lanes]:
     """Return r^k and r^(-k-1), for a whole k below `ORDERS`."""
-
-    # By squaring, which XLA repeats in each kernel, where it would store an exponential.
-    def power(base: Lanes, n: Array) -> Lanes:
-        factors = [jnp.where(n >> bit & 1, base ** (1 << bit), 1.0) for bit in range(4)]
-        return math.prod(factors[1:], start=factors[0])
-
     whole = jnp.asarray(k).astype(jnp.int32)
-    return power(r, whole), power(1 / r, whole) * (1 / r)
+    if whole.ndim and not tuning().gathers:
+        chosen = jnp.where(jnp.arange(ORDERS)[:, None] == whole, 1.0, 0.0)
+        return _all_powers(r) @ chosen, _all_powers(1 / r) * (1 / r) @ chosen
+    return _power(r, whole), _power(1 / r, whole) * (1 / r)
+
+
+def _all_powers(base: Lanes) -> Lanes:
+    table = jnp.concatenate([jnp.ones_like(base), base], axis=1)
+    while (count := table.shape[1]) < ORDERS:
+        table = jnp.concatenate([table, table * base**count], axis=1)
+    return table
+
+
+def _power(base: Lanes, n: Array) -> Lanes:
+    # By squaring, which XLA repeats in each kernel, where it would store an exponential.
+    factors = [jnp.where(n >> bit & 1, base ** (1 << bit), 1.0) for bit in range(4)]
+    return math.prod(factors[1:], start=factors[0])
 
 
 def hartree_potential(mesh: Mesh, radial_density: Lanes) -> Lanes:

@@ -1,4 +1,6 @@
+import gc
 import os
+import sys
 import tempfile
 
 import pytest
@@ -12,6 +14,10 @@ os.environ.setdefault("JATOM_ENGINE", "numpy")
 os.environ.setdefault("JATOM_PROCESSES", "1")  # pytest has its own
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("XLA_FLAGS", xla_flags.FLAGS)  # `.ci/run` checks the usual ones against NIST
+# Each of those processes would otherwise take a second to read jatom's source anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
+gc.set_threshold(100_000)  # tracing makes many objects, and little garbage
 
 import jax  # noqa: E402
 

@@ -33,6 +33,7 @@ from jatom.scf.problem import Problem
 from jatom.species import Species
 from jatom.species.measured import assessed_numbers, cation_of, chosen_measures, note_on_averages
 from jatom.species.settings import Options, Settings
+from jatom.tracing.own import unedited
 from jatom.verbs.polarisability import with_response
 from jatom.verbs.solving import read_arguments
 
@@ -88,6 +89,7 @@ class Assessment(Result):
         return as_text(self._report)
 
 
+@unedited()
 def assess(
     model: Model,
     *,

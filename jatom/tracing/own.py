@@ -3,6 +3,7 @@
 import contextlib
 import inspect
 from collections.abc import Callable, Hashable, Iterator
+from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TypeVar, cast
 
@@ -23,6 +24,7 @@ class _Traces:
 
 
 _traces, _in_generation = _Traces(), jax.make_user_context(0)
+_is_unedited = ContextVar("is_unedited", default=False)
 
 
 def is_own(module: eqx.Module) -> bool:
@@ -35,8 +37,20 @@ def is_own(module: eqx.Module) -> bool:
 
 def forget_traces() -> None:
     """Assume that users' code has changed since it was last traced."""
-    _traces.generation += 1
-    _traces.of_own = {}
+    if not _is_unedited.get():
+        _traces.generation += 1
+        _traces.of_own = {}
+
+
+@contextlib.contextmanager
+def unedited() -> Iterator[None]:
+    """Forget traces once, and then keep them through all the solves of one calculation."""
+    forget_traces()
+    token = _is_unedited.set(True)
+    try:
+        yield
+    finally:
+        _is_unedited.reset(token)
 
 
 def remembered(model: Module, function: Callable[..., Found], *args: Hashable) -> Found:

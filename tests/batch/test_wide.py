@@ -38,6 +38,8 @@ def assert_same(wide, narrow):
 
 
 def tier(name):
+    if name in ("rscan", "b3lyp", "lcblyp"):  # each is of one kind with a model that is run
+        return pytest.mark.exhaustive
     return [] if name == "xalpha" else pytest.mark.slow
 
 

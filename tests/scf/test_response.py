@@ -97,7 +97,9 @@ def test_a_potential_is_uncoupled_or_takes_the_kernel_of_the_lda():
 
 
 @slow
-@pytest.mark.parametrize("name", ["HF", "PBE0", "r2SCAN"])
+@pytest.mark.parametrize(
+    "name", ["HF", "PBE0", pytest.param("r2SCAN", marks=pytest.mark.exhaustive)]
+)
 def test_an_open_shell_agrees_with_finite_fields_in_pyscf(name):
     from experiments.validation.response import MODELS, finite_field
 

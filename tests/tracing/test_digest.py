@@ -83,6 +83,21 @@ def test_a_method_put_on_a_built_in_class_is_noticed(monkeypatch):
     assert digest(jatom.XAlpha()) != before
 
 
+@pytest.mark.slow
+def test_an_edit_between_two_assessments_is_noticed(monkeypatch):
+    class Dirac(jatom.Functional):
+        def energy_density(self, rho, gradient):
+            return -FACTOR * 0.75 * (3 / np.pi) ** (1 / 3) * rho ** (4 / 3)
+
+    def total(model):
+        return jatom.assess(model, atoms="He", measures="total", spherical=True).errors["total"]
+
+    before = total(Dirac())
+    monkeypatch.setitem(globals(), "FACTOR", 1.5)
+    assert total(Dirac()) == pytest.approx(total(jatom.XAlpha(1.0)), abs=1e-6)
+    assert before == pytest.approx(total(jatom.XAlpha(2 / 3)), abs=1e-6)
+
+
 def test_a_call_back_into_python_is_never_taken_for_known():
     model = model_of(lambda rho: jax.pure_callback(np.sqrt, rho, rho))
     assert digest(model) != digest(model) and not digest(model).lasting

@@ -179,7 +179,7 @@ def scaled_miss(solution, k):
     [
         None,
         pytest.param(optax.adam(1e-2), marks=pytest.mark.slow),
-        pytest.param(optax.contrib.sophia(1e-2, weight_decay=0.0), marks=pytest.mark.slow),
+        pytest.param(optax.contrib.sophia(1e-2, weight_decay=0.0), marks=pytest.mark.exhaustive),
     ],
     ids=["newton", "adam", "sophia"],
 )

@@ -75,8 +75,8 @@ def least_squares(totals: jax.Array) -> jax.Array:
 
 # Each call; which loop is meant, from the outermost in; and the ceilings of launches and megabytes.
 ROWS = {
-    "Xα, self-consistency": (energy(jatom.XAlpha), [0], 95, 2),
-    "Xα, Dirac": (energy(jatom.XAlpha, dirac=True), [0], 125, 3.7),
+    "Xα, self-consistency": (energy(jatom.XAlpha), [0], 80, 1.6),
+    "Xα, Dirac": (energy(jatom.XAlpha, dirac=True), [0], 110, 3),
     "Xαβ": (energy(jatom.XAlphaBeta), [0], None, None),
     "Hartree–Fock": (of_Z(jatom.HartreeFock()), [0, 2], None, None),
     "Dirac–Fock": (of_Z(jatom.HartreeFock(), dirac=True), [0, 2], None, None),
@@ -87,7 +87,7 @@ ROWS = {
     "r²SCAN": (energy(jatom.R2SCAN), [0, 2], None, None),
     "PBE0": (energy(jatom.PBE0), [0, 2], None, None),
     "Xα gradient, linear solve": (jax.grad(summed_energy), [2], None, None),
-    "Xα fit": (lambda x: jatom.fit(XENON, jatom.XAlpha(x)).parameters, [0], 375, 12.5),
+    "Xα fit": (lambda x: jatom.fit(XENON, jatom.XAlpha(x)).parameters, [0], 360, 8),
     "Oxygen under PBE, not spherical": (of_oxygen, [0, 2, 0], None, None),
     "PBE polarisability, its response": (polarisability, [2], None, None),
     "PBE, a step of least squares": (least_squares, [0], None, None),

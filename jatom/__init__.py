@@ -3,10 +3,11 @@
 Importing jatom turns on JAX's float64 for the whole process.
 """
 
-import gc as _gc
 import importlib as _importlib
 import os as _os
 import sys as _sys
+
+from jatom.garbage import without_collecting as _without_collecting
 
 __version__ = "1.4.0"
 
@@ -33,13 +34,8 @@ __all__ = list(_HOMES)
 def __getattr__(name: str) -> object:
     if name not in _HOMES:
         raise AttributeError(f"module 'jatom' has no attribute {name!r}")
-    was_collecting = _gc.isenabled()
-    _gc.disable()  # importing makes a million objects, and no garbage
-    try:
+    with _without_collecting():
         value = globals()[name] = getattr(_importlib.import_module(_HOMES[name]), name)
-    finally:
-        if was_collecting:
-            _gc.enable()
     return value
 
 

@@ -7,7 +7,6 @@ So no sequence of calls takes much over twice what the better engine alone would
 
 import atexit
 import contextlib
-import gc
 import math
 import os
 import pickle
@@ -28,6 +27,7 @@ from jatom.backend.evaluator import Evaluator, Meter, to_numpy
 from jatom.backend.loops import NeedsXLA
 from jatom.backend.threads import abandoning_xla, cores, in_threads
 from jatom.backend.workers import Call, Shared, Team, team
+from jatom.garbage import without_collecting
 
 _COMPILING = 50_000, 3_200
 """The microseconds that XLA takes for a program, and for each of its equations."""
@@ -60,7 +60,7 @@ class Program:
             results, self._structure = jax.tree.flatten(self.function(list(leaves)))
             return results
 
-        with _without_collecting(), jax.disable_jit(False):
+        with without_collecting(), jax.disable_jit(False):
             return jax.jit(flat).trace(*(jax.ShapeDtypeStruct(*each) for each in self.shapes))
 
     def unflatten(self, leaves: Sequence[object]) -> PyTree:
@@ -89,7 +89,7 @@ class Program:
         jaxpr, types = self.traced.jaxpr, [dtype for _, dtype in self.shapes]
         with self._preparing, self._unless_numpy_fails():
             if self._shared is None:
-                with _without_collecting():
+                with without_collecting():
                     self._shared = Shared(Evaluator(jaxpr, Meter()))
                 self._spent += _TRACING * self._cost
 
@@ -160,7 +160,7 @@ class Program:
         with self._compiling:
             if not self.is_compiled() or self.executable is None:
                 _make_room()
-                with _without_collecting():
+                with without_collecting():
                     lowered = self.traced.lower()
                 apply = map if compat.COMPILING_HEEDS_CTRL_C else in_threads
                 quickly = self.compiles_quickly
@@ -258,15 +258,3 @@ def _compile(lowered: Any, quickly: bool) -> Callable:
         with contextlib.suppress(jax.errors.JaxRuntimeError):  # XLA's options come and go
             return lowered.compile(unset)
     return lowered.compile()
-
-
-@contextlib.contextmanager
-def _without_collecting() -> Iterator[None]:
-    """Turn off the garbage collector, which would take a fifth of the time of tracing."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()

@@ -2,6 +2,7 @@
 
 import dataclasses
 import json
+import math
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -10,10 +11,11 @@ import equinox as eqx
 import jax
 import jaxlib
 import numpy as np
+from jax import Array
 from numpy.typing import ArrayLike
 
 from jatom import __version__
-from jatom.arrays import is_traced
+from jatom.arrays import Index, Tree, is_traced, to_device
 from jatom.errors import InputError
 from jatom.formats.notebook import html
 from jatom.formats.recorder import Recorder
@@ -151,6 +153,23 @@ class Result(eqx.Module):
             return html(type(self).__name__, self._record().report)
         except (AttributeError, LookupError, TypeError, ValueError):
             return f"<code>{type(self).__name__}(...)</code>"
+
+
+def take(tree: Tree, shape: tuple[int, ...], index: Index) -> Tree:
+    """Return the tree with `index` applied to the batch axes, of this shape, of every leaf."""
+    require_float64()
+    rows = np.arange(math.prod(shape)).reshape(shape)[index]
+
+    def pick(x: Array) -> Array:
+        host = x if isinstance(x, jax.core.Tracer) else np.asarray(x)
+        own, rest = x.shape[: len(shape)], x.shape[len(shape) :]
+        count, taken = math.prod(own), rows
+        if own != shape:  # it is shared along some axes
+            taken = np.broadcast_to(np.arange(count).reshape(own), shape)[index]
+            taken = taken if count > 1 else np.zeros((1,) * np.ndim(rows), int)
+        return to_device(host.reshape(count, *rest)[taken])
+
+    return jax.tree.map(pick, tree)
 
 
 def require_float64() -> None:

@@ -1,7 +1,6 @@
 """The result of `solve`."""
 
 import dataclasses
-import math
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -13,7 +12,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import ArrayLike
 
-from jatom.arrays import Index, Tree, is_traced, to_device
+from jatom.arrays import Index, is_traced, to_device
 from jatom.backend.transformed import call
 from jatom.backend.width import tuning
 from jatom.errors import InputError
@@ -21,7 +20,14 @@ from jatom.formats.recorder import Recorder
 from jatom.observables import corrections, form_factors, functions, integrals, shape, terms
 from jatom.observables.orbitals import Orbitals
 from jatom.observables.response import Response
-from jatom.observables.result import QUANTITIES, Origin, Result, add_quantities, require_float64
+from jatom.observables.result import (
+    QUANTITIES,
+    Origin,
+    Result,
+    add_quantities,
+    require_float64,
+    take,
+)
 from jatom.scf.external import given_as
 from jatom.scf.layout import single_orbitals, whole_shells
 from jatom.scf.problem import Problem
@@ -348,23 +354,6 @@ class Solution(Result):
         require_float64()
         width = tuning().observed_at_once
         return call(_over_cases, (observable, width), (self._orbitals, args), lasting=False)
-
-
-def take(tree: Tree, shape: tuple[int, ...], index: Index) -> Tree:
-    """Return the tree with `index` applied to the batch axes, of this shape, of every leaf."""
-    require_float64()
-    rows = np.arange(math.prod(shape)).reshape(shape)[index]
-
-    def pick(x: Array) -> Array:
-        host = x if isinstance(x, jax.core.Tracer) else np.asarray(x)
-        own, rest = x.shape[: len(shape)], x.shape[len(shape) :]
-        count, taken = math.prod(own), rows
-        if own != shape:  # it is shared along some axes
-            taken = np.broadcast_to(np.arange(count).reshape(own), shape)[index]
-            taken = taken if count > 1 else np.zeros((1,) * np.ndim(rows), int)
-        return to_device(host.reshape(count, *rest)[taken])
-
-    return jax.tree.map(pick, tree)
 
 
 def trim(solution: Solution, count: int) -> Solution:

@@ -12,7 +12,7 @@ from jatom.backend.routines import Routine
 from jatom.backend.width import tuning
 from jatom.radial import by_numpy
 from jatom.radial.kernels import apart
-from jatom.radial.mesh import Lanes, Mesh, PerLane, total
+from jatom.radial.mesh import Lanes, Mesh, PerLane, selector, total
 from jatom.radial.recurrences import running_sum
 from jatom.radial.stencils import EULER_MACLAURIN
 
@@ -60,7 +60,7 @@ def _powers(r: Lanes, k: Array | int) -> tuple[Lanes, Lanes]:
     """Return r^k and r^(-k-1), for a whole k below `ORDERS`."""
     whole = jnp.asarray(k).astype(jnp.int32)
     if whole.ndim and not tuning().gathers:
-        chosen = jnp.where(jnp.arange(ORDERS)[:, None] == whole, 1.0, 0.0)
+        chosen = selector(ORDERS, whole)
         return _all_powers(r) @ chosen, _all_powers(1 / r) * (1 / r) @ chosen
     return _power(r, whole), _power(1 / r, whole) * (1 / r)
 

@@ -25,6 +25,11 @@ def total(f: Array) -> Array:
     return jnp.ones(len(f)) @ f
 
 
+def selector(count: int, chosen: Array) -> Array:
+    """Return the matrix that picks the `chosen` columns out of `count`, by a product."""
+    return jnp.where(jnp.arange(count)[:, None] == chosen, 1.0, 0.0)
+
+
 class Mesh(NamedTuple):
     """Points r(i), smooth in the index i, so that the trapezoid rule converges exponentially."""
 

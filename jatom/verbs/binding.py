@@ -17,8 +17,8 @@ from jatom.batch.states import listed
 from jatom.errors import InputError
 from jatom.formats.recorder import Recorder
 from jatom.models.base import Model
-from jatom.observables.result import Result
-from jatom.observables.solution import Solution, take
+from jatom.observables.result import Result, take
+from jatom.observables.solution import Solution
 from jatom.scf.layout import Lane, lanes_of, whole_shells
 from jatom.species import Species
 from jatom.species.configuration import Shell

@@ -17,8 +17,8 @@ from jatom.formats.recorder import Recorder
 from jatom.models import evaluation
 from jatom.models.base import Model
 from jatom.models.draws import drawn
-from jatom.observables.result import Result
-from jatom.observables.solution import Solution, take
+from jatom.observables.result import Result, take
+from jatom.observables.solution import Solution
 from jatom.scf.nonspherical.scheme import why_no_energy
 from jatom.scf.problem import Problem
 from jatom.scf.schemes import scheme_for

@@ -7,8 +7,8 @@ from jax import Array
 from jatom.arrays import Index, to_device
 from jatom.errors import InputError
 from jatom.formats.recorder import Recorder
-from jatom.observables.result import Result
-from jatom.observables.solution import Solution, take
+from jatom.observables.result import Result, take
+from jatom.observables.solution import Solution
 from jatom.verbs.fitting.record import add_fit
 from jatom.verbs.fitting.result import Fit
 

@@ -15,8 +15,8 @@ from jatom.errors import InputError
 from jatom.formats.recorder import Recorder
 from jatom.models.base import Model
 from jatom.observables.lines import jumps, line_strength
-from jatom.observables.result import Result
-from jatom.observables.solution import Solution, take
+from jatom.observables.result import Result, take
+from jatom.observables.solution import Solution
 from jatom.species.settings import Options
 from jatom.verbs.solving import (
     check_keywords,

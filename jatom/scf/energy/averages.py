@@ -3,7 +3,8 @@
 import jax.numpy as jnp
 from jax import Array
 
-from jatom.scf.energy.integrals import of_both, selector
+from jatom.radial.mesh import selector
+from jatom.scf.energy.integrals import of_both
 from jatom.scf.energy.repulsion import Repulsion, Rows
 from jatom.scf.system import ExchangeIntegrals, System
 

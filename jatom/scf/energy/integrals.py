@@ -16,7 +16,7 @@ from jaxtyping import PyTree
 
 from jatom.backend.width import tuning
 from jatom.radial.coulomb import direct_integrals, self_repulsion
-from jatom.radial.mesh import Components, Lanes, Scalar
+from jatom.radial.mesh import Components, Lanes, Scalar, selector
 from jatom.scf.system import ExchangeIntegrals, System
 
 
@@ -70,11 +70,6 @@ def of_both(rows: ExchangeIntegrals, f: Lanes) -> tuple[Lanes, Lanes]:
     if tuning().gathers:
         return _gathered(f, rows.a), _gathered(f, rows.b)
     return f @ selector(f.shape[1], rows.a), f @ selector(f.shape[1], rows.b)
-
-
-def selector(count: int, lanes: Array) -> Array:
-    """Return the matrix [lane, row] that is 1 where a row names that lane."""
-    return jnp.where(jnp.arange(count)[:, None] == lanes, 1.0, 0.0)
 
 
 @jax.custom_jvp

@@ -15,14 +15,13 @@ from jax import Array
 
 from jatom.radial.coulomb import hartree_potential, multipole_potential
 from jatom.radial.long_range import LongRange
-from jatom.radial.mesh import Components, Lanes, PerLane, Scalar
+from jatom.radial.mesh import Components, Lanes, PerLane, Scalar, selector
 from jatom.scf.energy.integrals import (
     Evaluated,
     evaluate,
     in_blocks,
     of_both,
     products,
-    selector,
     squared,
 )
 from jatom.scf.energy.part import Part

@@ -14,8 +14,8 @@ from jax import Array
 from jatom.models.base import Range
 from jatom.radial.coulomb import hartree_potential, multipole_potential, self_repulsion
 from jatom.radial.long_range import LongRange, SharedLongRange
-from jatom.radial.mesh import Column, Components, Lanes, PerLane, Scalar
-from jatom.scf.energy.integrals import in_blocks, of_both, selector
+from jatom.radial.mesh import Column, Components, Lanes, PerLane, Scalar, selector
+from jatom.scf.energy.integrals import in_blocks, of_both
 from jatom.scf.nonspherical.harmonics import listed, on_octant
 from jatom.scf.nonspherical.part import Linear, Use, WavePart
 from jatom.scf.nonspherical.waves import Basis, Waves, in_directions

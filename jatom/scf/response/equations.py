@@ -15,8 +15,7 @@ from jax import Array
 
 from jatom.models.base import Model
 from jatom.radial.green import Green
-from jatom.radial.mesh import Lanes, PerLane, Scalar
-from jatom.scf.energy.integrals import selector
+from jatom.radial.mesh import Lanes, PerLane, Scalar, selector
 from jatom.scf.nonspherical.coulomb import Hartree
 from jatom.scf.nonspherical.harmonics import direction_cosines
 from jatom.scf.nonspherical.part import Use, WavePart

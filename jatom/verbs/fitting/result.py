@@ -19,8 +19,8 @@ from jatom.fits.each_state import each_state
 from jatom.fits.method import Method
 from jatom.fits.parameters import arrays_in, entry_names, from_vector
 from jatom.formats.recorder import Recorder
-from jatom.observables.result import Result
-from jatom.observables.solution import Solution, take
+from jatom.observables.result import Result, take
+from jatom.observables.solution import Solution
 from jatom.optimise.contract import Outcome, Search
 from jatom.scf.external import given_as
 from jatom.scf.layout import lanes_of

@@ -1,4 +1,3 @@
-import gc
 import os
 import sys
 import tempfile
@@ -17,7 +16,8 @@ os.environ.setdefault("XLA_FLAGS", xla_flags.FLAGS)  # `.ci/run` checks the usua
 # Each of those processes would otherwise take a second to read jatom's source anew.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 sys.dont_write_bytecode = False
-gc.set_threshold(100_000)  # tracing makes many objects, and little garbage
+# PySCF counts what earlier tests hold. Past its limit it turns to a way that fails after pickling.
+os.environ.setdefault("PYSCF_MAX_MEMORY", "64000")
 
 import jax  # noqa: E402
 
